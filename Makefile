@@ -1,0 +1,47 @@
+# Every target sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test lint bench build clean
+
+demo: build
+	$(BIN)/pyimgcomp demo
+
+test: build $(VENV)/.group-test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: build $(VENV)/.group-test $(VENV)/.group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint pyx/*/*.pyx pyx/*/*.pxd
+	$(BIN)/mypy
+
+bench: build $(VENV)/.group-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+build: $(VENV)/.built
+
+clean:
+	rm -rf build dist wheelhouse *.egg-info $(VENV)/.built
+	find pyimgcomp -name '*.so' -delete
+
+$(VENV)/.created:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --upgrade 'pip>=25.1'
+	touch $@
+
+$(VENV)/.group-%: pyproject.toml $(VENV)/.created
+	$(PIP) --group $*
+	touch $@
+
+# The cores are left to the next rule, which recompiles only what changed.
+$(VENV)/.installed: $(VENV)/.group-build
+	PYIMGCOMP_SKIP_CORES=1 $(PIP) --no-build-isolation --editable .
+	touch $@
+
+$(VENV)/.built: $(VENV)/.installed setup.py $(wildcard pyx/*/*)
+	@echo "Compiling the cores"
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@

@@ -1,0 +1,12 @@
+"""PDE1 at its defaults."""
+
+from collections.abc import Iterator
+
+from benchmarks import datasets
+from benchmarks.harness import Figure, against_jpeg, scaling
+
+
+def run() -> Iterator[Figure]:
+    yield from against_jpeg("kodak", datasets.images("kodak"), "pde", (8, 8))
+    yield from against_jpeg("graphics", datasets.images("graphics"), "pde", (5, 14))
+    yield from scaling("pde", slowdown=1.5, bytes_a_pixel=64)

@@ -1,0 +1,55 @@
+"""Exact, fast image compression and restoration.
+
+Everything is imported on first use, so importing the package itself loads no codec.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from pyimgcomp.codecs._dispatch import decode as decode
+    from pyimgcomp.codecs._dispatch import encode as encode
+    from pyimgcomp.codecs._dispatch import info as info
+    from pyimgcomp.core.errors import ArrayError as ArrayError
+    from pyimgcomp.core.errors import ConversionWarning as ConversionWarning
+    from pyimgcomp.core.errors import Error as Error
+    from pyimgcomp.core.errors import FormatError as FormatError
+    from pyimgcomp.core.errors import FormatWarning as FormatWarning
+    from pyimgcomp.core.errors import LimitError as LimitError
+    from pyimgcomp.core.errors import OptionError as OptionError
+    from pyimgcomp.core.info import Info as Info
+    from pyimgcomp.files.reading import imread as imread
+    from pyimgcomp.files.writing import imwrite as imwrite
+
+_HOMES = {
+    "ArrayError": "core.errors",
+    "ConversionWarning": "core.errors",
+    "Error": "core.errors",
+    "FormatError": "core.errors",
+    "FormatWarning": "core.errors",
+    "Info": "core.info",
+    "LimitError": "core.errors",
+    "OptionError": "core.errors",
+    "decode": "codecs._dispatch",
+    "encode": "codecs._dispatch",
+    "imread": "files.reading",
+    "imwrite": "files.writing",
+    "info": "codecs._dispatch",
+}
+_PACKAGES = ("analysis", "codecs")
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name in _PACKAGES:
+            return import_module(f"{__name__}.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*_HOMES, *_PACKAGES, "__version__"]

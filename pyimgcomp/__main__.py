@@ -1,0 +1,3 @@
+from pyimgcomp.cli.main import main
+
+main(prog_name="pyimgcomp")

@@ -1,0 +1,32 @@
+"""The compiled cores. Importing this package picks the build that suits the processor.
+
+The portable modules lie in this folder and their AVX2 twins in ``avx2/``. Putting that folder first on the
+package's search path is the whole of the dispatch.
+"""
+
+import os
+from importlib import import_module
+from pathlib import Path
+
+LEVELS = ("baseline", "avx2", "avx512")
+
+
+def _pick_level() -> str:
+    cap = os.environ.get("PYIMGCOMP_SIMD", "").strip().lower() or LEVELS[-1]
+    if cap not in LEVELS:
+        raise ValueError(f"PYIMGCOMP_SIMD is {cap!r}; it must be one of {', '.join(LEVELS)}")
+    try:
+        cpu = import_module(f"{__name__}.cpu")
+    except ImportError as error:
+        raise ImportError(
+            "pyimgcomp's compiled cores are not built for this Python. In a checkout, run `make build` and "
+            "use .venv/bin/python, or run `pip install .` and start Python from another folder"
+        ) from error
+    folder = Path(__file__).with_name("avx2")
+    if cap == "baseline" or not cpu.runs_avx2() or not folder.is_dir():
+        return "baseline"
+    __path__.insert(0, str(folder))
+    return "avx2"
+
+
+level = _pick_level()

@@ -1,0 +1,6 @@
+from numpy import uint8
+from numpy.typing import NDArray
+
+class Solver:
+    def __init__(self, known: NDArray[uint8]) -> None: ...
+    def fill(self, plane: NDArray[uint8], levels: int) -> None: ...

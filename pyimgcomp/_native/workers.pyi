@@ -1,0 +1,1 @@
+"""The thread pool has a C interface only: see workers.pxd."""

@@ -1,0 +1,63 @@
+"""How far one picture is from another."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyimgcomp.core.arrays import Pixels, as_array, peak_value, with_channel_axis
+from pyimgcomp.core.errors import ArrayError
+
+_STRIP_SAMPLES = 1 << 16
+
+
+class Difference(NamedTuple):
+    """Errors over all samples together, in the pictures' own levels; PSNR in dB."""
+
+    psnr: float
+    rmse: float
+    max_error: float
+    changed_samples: int
+
+
+def difference(a: object, b: object, *, peak: float | None = None) -> Difference:
+    """Compare two arrays or PIL images of one shape.
+
+    `peak` is the largest possible value: by default that of the first integer type, or 1 for floats.
+    """
+    first, second = comparable(a, b)
+    peak = default_peak(first, second) if peak is None else peak
+    squares, largest, changed = 0.0, 0.0, 0
+    rows = max(1, _STRIP_SAMPLES // first[0].size)
+    for top in range(0, len(first), rows):
+        error = np.subtract(first[top : top + rows], second[top : top + rows], dtype=np.float64).ravel()
+        squares += float(np.einsum("i,i", error, error))
+        largest = max(largest, float(np.abs(error).max()))
+        changed += int(np.count_nonzero(error))
+    mean = squares / first.size
+    return Difference(10 * math.log10(peak**2 / mean) if mean else math.inf, math.sqrt(mean), largest, changed)
+
+
+def psnr(a: object, b: object, *, peak: float | None = None) -> float:
+    """Peak signal-to-noise ratio in dB over all samples together; infinite for equal pictures.
+
+    >>> import numpy as np
+    >>> round(psnr(np.zeros((4, 4), np.uint8), np.ones((4, 4), np.uint8)), 2)
+    48.13
+    """
+    return difference(a, b, peak=peak).psnr
+
+
+def comparable(a: object, b: object) -> tuple[Pixels, Pixels]:
+    first, second = with_channel_axis(as_array(a)), with_channel_axis(as_array(b))
+    if first.shape != second.shape:
+        sizes = [f"{p.shape[1]}x{p.shape[0]} with {p.shape[2]} channels" for p in (first, second)]
+        raise ArrayError(f"the pictures differ in size: {sizes[0]}, and {sizes[1]}")
+    return first, second
+
+
+def default_peak(first: Pixels, second: Pixels) -> float:
+    peaks = {peak_value(pixels) for pixels in (first, second) if pixels.dtype.kind in "ub"}
+    if len(peaks) > 1 or (not peaks and first.dtype.kind != "f"):
+        raise ArrayError(f"the range of {first.dtype} beside {second.dtype} is unclear; give peak=")
+    return peaks.pop() if peaks else 1.0

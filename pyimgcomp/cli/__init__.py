@@ -1,0 +1,1 @@
+"""The commands. They import the rest of the package only when they run, which keeps `--help` quick."""

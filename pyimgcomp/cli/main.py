@@ -1,0 +1,17 @@
+"""The `pyimgcomp` command."""
+
+import click
+
+from pyimgcomp import __version__
+from pyimgcomp.cli import coding, inspection
+from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
+
+
+@click.group("pyimgcomp", cls=ProgramGroup, context_settings=HELP_FLAGS)
+@click.version_option(__version__, prog_name="pyimgcomp")
+def main() -> None:
+    """Compress and restore images. Wherever a file is named, - is standard input or output."""
+
+
+for command in (coding.encode, coding.decode, inspection.info, inspection.diff, inspection.demo):
+    main.add_command(command)

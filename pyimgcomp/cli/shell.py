@@ -1,0 +1,168 @@
+"""What every command shares: one-line failures, standard streams, and options from the codec table."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+import click
+
+from pyimgcomp.codecs._table import CODECS, Codec
+from pyimgcomp.core.errors import Error, OptionError
+from pyimgcomp.core.options import Option
+
+if TYPE_CHECKING:
+    from pyimgcomp.core.arrays import Picture
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+HELP_FLAGS = {"help_option_names": ["-h", "--help"]}
+FAILURES = (Error, OSError, MemoryError, ImportError, ValueError)
+
+
+class Program(click.Command):
+    """A command whose every failure is one line on stderr."""
+
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            with reporting_warnings(f"{self.name}"):
+                status = super().main(*arguments, **{**keywords, "standalone_mode": False})
+                sys.stdout.flush()
+                sys.exit(status)
+        except click.UsageError as error:
+            if "\nOptions:" in error.format_message():  # run with no arguments, which asks for help
+                error.show()
+                sys.exit(2)
+            path = error.ctx.command_path if error.ctx else self.name
+            self._fail(f"{error.format_message()} See '{path} --help'.", 2)
+        except click.Abort:
+            self._fail("interrupted", 130)
+        except FAILURES as error:
+            self._fail(describe_failure(error), 2 if isinstance(error, OptionError) else 1)
+
+    def _fail(self, message: str, status: int) -> NoReturn:
+        click.echo(f"{self.name}: {message}", err=True)
+        try:
+            sys.stdout.flush()
+        except OSError:  # or Python reports it again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(status)
+
+
+class ProgramGroup(Program, click.Group):
+    pass
+
+
+def describe_failure(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return "out of memory" if isinstance(error, MemoryError) else " ".join(str(error).splitlines())
+
+
+@contextmanager
+def reporting_warnings(prefix: str) -> Iterator[None]:
+    shown = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"{prefix}: warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def about(path: str) -> Iterator[None]:
+    """Name this file in any error or warning."""
+    from pyimgcomp.files.storage import naming
+
+    name = "standard input" if path == "-" else path
+    with naming(name), reporting_warnings(name):
+        yield
+
+
+def read_input(path: str) -> bytes:
+    from pathlib import Path
+
+    return sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+
+
+def read_picture(path: str, **options: Any) -> "Picture":
+    from PIL import Image
+
+    from pyimgcomp.files.reading import parse_picture
+
+    Image.MAX_IMAGE_PIXELS = None  # max_pixels is the one limit
+    with about(path):
+        return parse_picture(read_input(path), **options)
+
+
+def check_output(path: str, *inputs: str) -> None:
+    from pyimgcomp.files.storage import refuse_overwrite
+
+    if path != "-":
+        refuse_overwrite(path, *(source for source in inputs if source != "-"))
+
+
+def write_output(path: str, data: bytes) -> None:
+    from pyimgcomp.files.storage import naming, write_bytes
+
+    if path != "-":
+        return write_bytes(path, data)
+    with naming("standard output"):
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+
+
+def extension_of(path: str, file_format: str | None = None) -> str:
+    """The extension that picks an output image's format, checked."""
+    from pathlib import Path
+
+    from pyimgcomp.files.writing import check_extension
+
+    extension = "." + file_format.lstrip(".") if file_format else ".png" if path == "-" else Path(path).suffix
+    check_extension(extension)
+    return extension
+
+
+def write_picture(path: str, picture: "Picture", file_format: str | None = None, **options: Any) -> None:
+    from pyimgcomp.files.writing import serialize
+
+    with about("standard output" if path == "-" else path):
+        write_output(path, serialize(picture, extension_of(path, file_format), **options))
+
+
+def flag_for(option: Option, scope: str = "") -> Callable[[Function], Function]:
+    """The command-line form of an option. Left out, it is None, so the library's default applies."""
+    flag = "--" + option.name.replace("_", "-")
+    text = f"{scope}: {option.help}" if scope else option.help
+    if option.default is not None and option.kind is not bool:
+        text += f" [default: {option.default}]"
+    if option.kind is bool:
+        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=text)
+    metavar = "|".join(map(str, option.choices)) or {int: "N", float: "X"}.get(option.kind, "TEXT")
+    return click.option(flag, type=str if option.kind is object else option.kind, metavar=metavar, help=text)
+
+
+def codec_flags(options_of: Callable[[Codec], Iterable[Option]]) -> Callable[[Function], Function]:
+    """A flag for each option that any codec takes."""
+    owners: dict[str, tuple[Option, list[str]]] = {}
+    for codec in CODECS.values():
+        for option in options_of(codec):
+            owners.setdefault(option.name, (option, []))[1].append(codec.name)
+
+    def decorate(function: Function) -> Function:
+        for option, names in reversed(owners.values()):
+            function = flag_for(option, ", ".join(names))(function)
+        return function
+
+    return decorate
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,84 @@
+"""The one list of codecs. It imports none of them, so help and format detection stay quick.
+
+A codec's module provides three functions, which get every option checked and filled in:
+
+    _encode(pixels, *, threads, **options) -> bytes
+    _decode(data, *, threads, max_pixels, **decode_options) -> pixels
+    _describe(data) -> Info
+
+For `demo` it may add `_illustrate(data, decoded_rgb) -> (caption, picture)`, which shows what is stored.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
+
+from pyimgcomp.core.errors import OptionError
+from pyimgcomp.core.options import Option
+
+
+class Codec(NamedTuple):
+    name: str
+    summary: str
+    extensions: tuple[str, ...]
+    channels: tuple[int, ...]
+    depths: tuple[int, ...]
+    options: tuple[Option, ...]
+    decode_options: tuple[Option, ...] = ()
+    magics: tuple[bytes, ...] = ()
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(f"pyimgcomp.codecs.{self.name}")
+
+
+_BACKEND = Option("backend", str, "auto", "Which coder runs.", choices=("auto", "native", "python"))
+
+# fmt: off
+_ROWS = (
+    Codec(
+        "pde", "edges and diffusion, as PDE1 files", (".pde",), channels=(3,), depths=(8,), magics=(b"PDE1",),
+        options=(
+            Option("sigma", float, 0.5, "Smoothing before edges are found; 0 for none.", -100, 100),
+            Option("threshold", float, 8.0, "How strong an edge must be to be stored.", 0, 1_000_000),
+            Option("levels", int, 128, "Quantiser levels; only 2 to 255 quantise.", 0, 65536),
+            Option("detector", str, "laplacian", "How edges are found.",
+                   choices=("laplacian", "zero-crossing")),
+            Option("anchor_spacing", int, 16, "Distance between grid anchors.", 1, 1_000_000),
+            Option("block_size", int, 24, "Side of the blocks that get an anchor if flat.", 1, 1_000_000),
+            Option("variance_threshold", float, 100.0, "Variance under which a block is flat.", 0, 10**12),
+        ),
+        decode_options=(
+            Option("solver", str, "exact", "The true solution, or the original program's pixels.",
+                   choices=("exact", "original")),
+            Option("multigrid_levels", int, 10, "Depth of the original solver's cycle.", 0, 1000),
+        ),
+    ),
+    Codec(
+        "jbig", "lossless black and white, ITU-T T.82", (".jbg", ".jbig", ".bie"), channels=(1,), depths=(1,),
+        options=(
+            _BACKEND,
+            Option("stripe_height", int, 2**32 - 1, "Rows in a stripe (L0).", 1, 2**32 - 1),
+            Option("max_offset", int, 8, "How far the adaptive pixel may move (MX).", 0, 127),
+            Option("order", int, 3, "The header's order byte.", choices=(0, 2, 3, 4, 5, 6)),
+            Option("two_line", bool, False, "Use the two-line template (LRLTWO)."),
+            Option("typical_prediction", bool, False, "Skip rows that repeat the one above (TPBON)."),
+        ),
+        decode_options=(_BACKEND,),
+    ),
+)
+# fmt: on
+
+CODECS = {codec.name: codec for codec in _ROWS}
+DEFAULT_CODEC = "pde"
+
+
+def codec_named(name: object) -> Codec:
+    if not isinstance(name, str) or name.lower() not in CODECS:
+        raise OptionError(f"there is no codec {name!r}; choose from {', '.join(CODECS)}")
+    return CODECS[name.lower()]
+
+
+def codecs_for(extension: str) -> list[Codec]:
+    """The codecs whose files have this extension."""
+    return [codec for codec in _ROWS if extension.lower() in codec.extensions]

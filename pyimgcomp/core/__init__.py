@@ -1,0 +1,1 @@
+"""What every codec shares. Internal: the public names are exported by `pyimgcomp` itself."""

@@ -1,0 +1,104 @@
+"""The array contract: what callers may hand in, and the one form that the cores see."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyimgcomp.core.errors import ArrayError, LimitError
+
+Pixels: TypeAlias = NDArray[Any]
+Bits: TypeAlias = NDArray[np.bool_]
+Bytes: TypeAlias = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Pixels with the metadata that travels with them."""
+
+    pixels: Pixels
+    icc: bytes | None = None
+    exif: bytes | None = None
+    # A Netpbm file's maxval, when the samples were scaled from it to span their dtype.
+    maxval: int | None = None
+
+
+def as_picture(image: object) -> Picture:
+    """A caller's array or PIL image, its pixels as `as_pixels` gives them."""
+    if isinstance(image, Picture):
+        return image
+    if hasattr(image, "getbands"):
+        from pyimgcomp.core.pil import from_pil
+
+        return from_pil(image)  # type: ignore[arg-type]
+    return Picture(as_pixels(image))
+
+
+def as_pixels(image: object) -> Pixels:
+    """A contiguous, native-order (H, W) or (H, W, 2 to 4) array of bool, uint8 or uint16.
+
+    It may share memory with the input, so never write to it.
+    """
+    if hasattr(image, "getbands"):
+        return as_picture(image).pixels
+    pixels = as_array(image)
+    if pixels.ndim == 3 and pixels.shape[2] > 4:
+        raise ArrayError(
+            f"an image has 1 to 4 channels, in the last axis, but the shape is {pixels.shape}; "
+            "if they come first, use numpy.moveaxis(image, 0, -1)"
+        )
+    if pixels.dtype.kind == "b":
+        pixels = pixels.view(np.uint8) != 0  # Pillow's bool arrays hold 255 for True
+    elif pixels.dtype.kind != "u" or pixels.dtype.itemsize > 2:
+        advice = (
+            "for values from 0 to 1, use (image * 255).round().astype('uint8')"
+            if pixels.dtype.kind == "f"
+            else "if the values fit, use image.astype('uint8') or image.astype('uint16')"
+        )
+        raise ArrayError(f"an image must be uint8, uint16 or bool, not {pixels.dtype}; {advice}")
+    if pixels.ndim == 3 and pixels.shape[2] == 1:
+        pixels = pixels[..., 0]
+    return np.require(pixels, pixels.dtype.newbyteorder("="), ["C", "A"])
+
+
+def as_array(image: object) -> Pixels:
+    """An (H, W) or (H, W, C) array of any type, with at least one sample."""
+    if isinstance(image, str | bytes) or hasattr(image, "__fspath__"):
+        raise ArrayError("expected an array or a PIL image; to load a file, use pyimgcomp.imread(path)")
+    pixels = as_picture(image).pixels if hasattr(image, "getbands") else np.asarray(image)
+    if pixels.ndim not in (2, 3) or pixels.size == 0:
+        raise ArrayError(f"an image must be (H, W) or (H, W, C) and not empty; the shape is {pixels.shape}")
+    if pixels.shape[0] * pixels.shape[1] >= 2**31:
+        raise LimitError(f"{pixels.shape[1]}x{pixels.shape[0]} is too large: the most is 2**31 - 1 pixels")
+    return pixels
+
+
+def channel_count(pixels: Pixels) -> int:
+    return 1 if pixels.ndim == 2 else int(pixels.shape[2])
+
+
+def bit_depth(pixels: Pixels) -> int:
+    return 1 if pixels.dtype == np.bool_ else 8 * pixels.dtype.itemsize
+
+
+def peak_value(pixels: Pixels) -> int:
+    return (1 << bit_depth(pixels)) - 1
+
+
+def with_channel_axis(pixels: Pixels) -> Pixels:
+    return pixels if pixels.ndim == 3 else pixels[..., None]
+
+
+def without_lone_channel(pixels: Pixels) -> Pixels:
+    return pixels[..., 0] if pixels.ndim == 3 and pixels.shape[2] == 1 else pixels
+
+
+def rescale(samples: Pixels, maxval: int, new_maxval: int) -> Pixels:
+    """Map 0..maxval on to 0..new_maxval, rounding halves up."""
+    dtype = np.uint8 if new_maxval < 256 else np.uint16
+    if maxval == new_maxval:
+        return samples.astype(dtype, copy=False)
+    table = (2 * new_maxval * np.arange(maxval + 1, dtype=np.int64) + maxval) // (2 * maxval)
+    scaled: Pixels = table.astype(dtype)[samples.view(np.uint8) if samples.dtype == np.bool_ else samples]
+    return scaled

@@ -1,0 +1,73 @@
+/* Eight float lanes and a few bit tricks, with the same results at every CPU level.
+ * The portable half defines each operation; compilers map its loops to SSE2 or NEON. */
+#pragma once
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#define INLINE static __forceinline
+static inline int leading_zeros(uint32_t bits) { unsigned long at; _BitScanReverse(&at, bits); return 31 - at; }
+static inline int trailing_zeros(uint32_t bits) { unsigned long at; _BitScanForward(&at, bits); return at; }
+#define likely_true(x) (x)
+#else
+#define INLINE static inline __attribute__((always_inline))
+#define leading_zeros __builtin_clz
+#define trailing_zeros __builtin_ctz
+#define likely_true(x) __builtin_expect(!!(x), 1)
+#endif
+
+#define LANES 8
+
+#ifdef __AVX2__
+#include <immintrin.h>
+typedef __m256 f8;
+#define f8_load _mm256_loadu_ps
+#define f8_store _mm256_storeu_ps
+#define f8_all _mm256_set1_ps
+#define f8_add _mm256_add_ps
+#define f8_sub _mm256_sub_ps
+#define f8_mul _mm256_mul_ps
+#define f8_div _mm256_div_ps
+#define f8_min _mm256_min_ps
+#define f8_max _mm256_max_ps
+INLINE f8 f8_abs(f8 a) { return _mm256_andnot_ps(f8_all(-0.0f), a); }
+INLINE f8 f8_where_positive(f8 test, f8 a) { return _mm256_and_ps(_mm256_cmp_ps(test, f8_all(0), _CMP_GT_OQ), a); }
+INLINE f8 f8_from_bytes(const uint8_t *at) {
+    return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)at)));
+}
+#else
+typedef struct { float lane[LANES]; } f8;
+#define EACH_LANE(value) f8 out; for (int i = 0; i < LANES; i++) out.lane[i] = (value); return out
+INLINE f8 f8_load(const float *at) { EACH_LANE(at[i]); }
+INLINE void f8_store(float *at, f8 a) { for (int i = 0; i < LANES; i++) at[i] = a.lane[i]; }
+INLINE f8 f8_all(float value) { EACH_LANE(value); }
+INLINE f8 f8_add(f8 a, f8 b) { EACH_LANE(a.lane[i] + b.lane[i]); }
+INLINE f8 f8_sub(f8 a, f8 b) { EACH_LANE(a.lane[i] - b.lane[i]); }
+INLINE f8 f8_mul(f8 a, f8 b) { EACH_LANE(a.lane[i] * b.lane[i]); }
+INLINE f8 f8_div(f8 a, f8 b) { EACH_LANE(a.lane[i] / b.lane[i]); }
+INLINE f8 f8_min(f8 a, f8 b) { EACH_LANE(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]); }
+INLINE f8 f8_max(f8 a, f8 b) { EACH_LANE(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]); }
+INLINE f8 f8_abs(f8 a) { EACH_LANE(fabsf(a.lane[i])); }
+INLINE f8 f8_where_positive(f8 test, f8 a) { EACH_LANE(test.lane[i] > 0 ? a.lane[i] : 0.0f); }
+INLINE f8 f8_from_bytes(const uint8_t *at) { EACH_LANE(at[i]); }
+#endif
+
+/* a·b + c, rounded twice: a fused version would be slow on processors that lack it. */
+INLINE f8 f8_mul_add(f8 a, f8 b, f8 c) { return f8_add(f8_mul(a, b), c); }
+
+INLINE double f8_sum(f8 a) {
+    float lane[LANES];
+    f8_store(lane, a);
+    return (double)((lane[0] + lane[4]) + (lane[2] + lane[6])) + ((lane[1] + lane[5]) + (lane[3] + lane[7]));
+}
+
+INLINE float f8_largest(f8 a) {
+    float lane[LANES], largest;
+    f8_store(lane, a);
+    largest = lane[0];
+    for (int i = 1; i < LANES; i++) largest = lane[i] > largest ? lane[i] : largest;
+    return largest;
+}
