@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pyimgcomp.core.errors import FormatWarning as FormatWarning
     from pyimgcomp.core.errors import LimitError as LimitError
     from pyimgcomp.core.errors import OptionError as OptionError
+    from pyimgcomp.core.errors import TargetError as TargetError
     from pyimgcomp.core.info import Info as Info
     from pyimgcomp.files.reading import imread as imread
     from pyimgcomp.files.writing import imwrite as imwrite
@@ -32,6 +33,7 @@ _HOMES = {
     "Info": "core.info",
     "LimitError": "core.errors",
     "OptionError": "core.errors",
+    "TargetError": "core.errors",
     "decode": "codecs._dispatch",
     "encode": "codecs._dispatch",
     "imread": "files.reading",

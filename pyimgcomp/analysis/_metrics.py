@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyimgcomp.core.arrays import Pixels, as_array, peak_value, with_channel_axis
+from pyimgcomp.core.arrays import Picture, Pixels, as_array, peak_value, rescale, with_channel_axis
+from pyimgcomp.core.convert import fit
 from pyimgcomp.core.errors import ArrayError
 
 _STRIP_SAMPLES = 1 << 16
@@ -46,6 +47,17 @@ def psnr(a: object, b: object, *, peak: float | None = None) -> float:
     48.13
     """
     return difference(a, b, peak=peak).psnr
+
+
+def overlap_rms(first: Picture, second: Picture) -> float:
+    """The RMS difference over the area that both cover, each on a scale of 0 to 1 by its own maxval."""
+    height, width = np.minimum(first.pixels.shape[:2], second.pixels.shape[:2])
+    scaled = []
+    for picture in (first, second):
+        pixels = fit(picture.pixels[:height, :width], "ppmdiff", (3,), (8, 16), background=None)
+        maxval = picture.maxval or peak_value(pixels)
+        scaled.append(rescale(pixels, peak_value(pixels), maxval) / maxval)
+    return difference(*scaled).rmse
 
 
 def comparable(a: object, b: object) -> tuple[Pixels, Pixels]:

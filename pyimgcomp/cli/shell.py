@@ -16,6 +16,7 @@ from pyimgcomp.core.options import Option
 if TYPE_CHECKING:
     from pyimgcomp.core.arrays import Picture
 
+Item = TypeVar("Item")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 HELP_FLAGS = {"help_option_names": ["-h", "--help"]}
@@ -79,7 +80,7 @@ def reporting_warnings(prefix: str) -> Iterator[None]:
 @contextmanager
 def about(path: str) -> Iterator[None]:
     """Name this file in any error or warning."""
-    from pyimgcomp.files.storage import naming
+    from pyimgcomp.core.storage import naming
 
     name = "standard input" if path == "-" else path
     with naming(name), reporting_warnings(name):
@@ -103,14 +104,14 @@ def read_picture(path: str, **options: Any) -> "Picture":
 
 
 def check_output(path: str, *inputs: str) -> None:
-    from pyimgcomp.files.storage import refuse_overwrite
+    from pyimgcomp.core.storage import refuse_overwrite
 
     if path != "-":
         refuse_overwrite(path, *(source for source in inputs if source != "-"))
 
 
 def write_output(path: str, data: bytes) -> None:
-    from pyimgcomp.files.storage import naming, write_bytes
+    from pyimgcomp.core.storage import naming, write_bytes
 
     if path != "-":
         return write_bytes(path, data)
@@ -135,6 +136,13 @@ def write_picture(path: str, picture: "Picture", file_format: str | None = None,
 
     with about("standard output" if path == "-" else path):
         write_output(path, serialize(picture, extension_of(path, file_format), **options))
+
+
+def progress(items: Iterable[Item], unit: str, total: int | None = None) -> Iterable[Item]:
+    """A progress bar on stderr, if that is a terminal."""
+    from tqdm import tqdm
+
+    return tqdm(items, total=total, unit=unit, disable=None, leave=False)
 
 
 def flag_for(option: Option, scope: str = "") -> Callable[[Function], Function]:

@@ -3,9 +3,10 @@
 from typing import Any
 
 from pyimgcomp.codecs._table import CODECS, DEFAULT_CODEC, Codec, codec_named
-from pyimgcomp.core.arrays import Picture, Pixels, as_picture
+from pyimgcomp.core import container
+from pyimgcomp.core.arrays import Picture, Pixels, as_picture, peak_value, rescale
 from pyimgcomp.core.convert import Background, fit
-from pyimgcomp.core.errors import FormatError, OptionError
+from pyimgcomp.core.errors import ConversionWarning, FormatError, OptionError, warn
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
 from pyimgcomp.core.options import check_options
@@ -18,6 +19,8 @@ def encode(
     image: object,
     codec: str | None = None,
     *,
+    icc: bytes | None = None,
+    exif: bytes | None = None,
     background: Background = "white",
     threads: int | None = None,
     **options: Any,
@@ -26,18 +29,44 @@ def encode(
 
     `image` is an (H, W) or (H, W, C) array of uint8, uint16 or bool, or a PIL image. If the codec cannot hold
     it as it is, it is converted with a ConversionWarning: transparency is blended on `background`, or dropped
-    if that is None. `options` are the codec's own.
+    if that is None. `options` are the codec's own; every .pyic codec also takes `psnr` or `bpp` as a target.
+    A .pyic file keeps `icc` and `exif`, by default a PIL image's own; give b"" to drop them.
 
     >>> import numpy as np, pyimgcomp
     >>> pyimgcomp.encode(np.zeros((8, 8, 3), np.uint8), "pde", levels=64)[:4]
     b'PDE1'
     """
+    picture = as_picture(image)
     chosen = codec_named(DEFAULT_CODEC if codec is None else codec)
-    options = check_options(chosen.options, options, chosen.name)
-    threads = thread_count(threads)
-    pixels = fit(as_picture(image).pixels, chosen.name, chosen.channels, chosen.depths, background)
-    data: bytes = chosen.module._encode(pixels, threads=threads, **options)
+    settings = check_options(chosen.options, options, chosen.name) | {"threads": thread_count(threads)}
+    _refuse_rivals(chosen, options)
+    icc, exif = _metadata(icc, "icc"), _metadata(exif, "exif")
+    pixels = fit(picture.pixels, chosen.name, chosen.channels, chosen.depths, background)
+    if chosen.pyic_id:
+        from pyimgcomp.codecs import _pyic
+
+        kept = Picture(pixels, picture.icc if icc is None else icc, picture.exif if exif is None else exif)
+        return _pyic.encode(chosen, kept, **settings)
+    if icc or exif:
+        warn(f"{chosen.name} files hold no metadata: the ICC profile and EXIF were dropped", ConversionWarning)
+    if picture.maxval and settings.get("maxval", 0) is None:  # back to the file's own samples, exactly
+        pixels, settings["maxval"] = rescale(pixels, peak_value(pixels), picture.maxval), picture.maxval
+    data: bytes = chosen.module._encode(pixels, **settings)
     return data
+
+
+def _refuse_rivals(codec: Codec, options: dict[str, Any]) -> None:
+    """Only one option may set the rate."""
+    steered = () if options.get("codebook") is not None else codec.steered
+    rivals = [name for name in ("psnr", "bpp", *steered) if options.get(name) is not None]
+    if len(rivals) > 1:
+        raise OptionError(f"{rivals[0]} and {rivals[1]} both set the size; give only one")
+
+
+def _metadata(value: bytes | None, name: str) -> bytes | None:
+    if value is not None and not isinstance(value, Data):
+        raise OptionError(f"{name} must be bytes, not {type(value).__name__}")
+    return None if value is None else bytes(value)
 
 
 def decode(
@@ -67,13 +96,22 @@ def decode_picture(
     chosen = _codec_of(data, codec)
     options = check_options(chosen.decode_options, options, f"decoding {chosen.name}")
     options |= {"threads": thread_count(threads), "max_pixels": pixel_limit(max_pixels)}
+    if chosen.pyic_id:
+        from pyimgcomp.codecs import _pyic
+
+        return _pyic.decode(chosen, data, **options)
     return Picture(chosen.module._decode(data, **options))
 
 
 def info(data: Data, codec: str | None = None) -> Info:
     """Describe a compressed picture without decoding it."""
     data = as_bytes(data)
-    described: Info = _codec_of(data, codec).module._describe(data)
+    chosen = _codec_of(data, codec)
+    if chosen.pyic_id:
+        from pyimgcomp.codecs import _pyic
+
+        return _pyic.describe(chosen, data)
+    described: Info = chosen.module._describe(data)
     return described
 
 
@@ -90,6 +128,14 @@ def as_bytes(data: Data) -> bytes:
 
 def identify(data: bytes) -> Codec | None:
     """The codec whose file this is. JBIG has no magic, so it is tried last, by its header's fields."""
+    if data.startswith(container.MAGIC):
+        codec_id, _ = container.codec_of(data)
+        for codec in CODECS.values():
+            if codec.pyic_id == codec_id > 0:
+                return codec
+        raise FormatError(
+            f"codec number {codec_id} is unknown; either a newer pyimgcomp wrote the file, or it is damaged"
+        )
     for codec in CODECS.values():
         if data.startswith(codec.magics):
             return codec

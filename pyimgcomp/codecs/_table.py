@@ -6,12 +6,13 @@ A codec's module provides three functions, which get every option checked and fi
     _decode(data, *, threads, max_pixels, **decode_options) -> pixels
     _describe(data) -> Info
 
-For `demo` it may add `_illustrate(data, decoded_rgb) -> (caption, picture)`, which shows what is stored.
+A .pyic codec's differ a little: see `_pyic.py`. For `demo` any codec may add
+`_illustrate(data, decoded_rgb) -> (caption, picture)`, which shows what is stored.
 """
 
 from importlib import import_module
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyimgcomp.core.errors import OptionError
 from pyimgcomp.core.options import Option
@@ -26,12 +27,23 @@ class Codec(NamedTuple):
     options: tuple[Option, ...]
     decode_options: tuple[Option, ...] = ()
     magics: tuple[bytes, ...] = ()
+    pyic_id: int = 0  # its number in the .pyic container, if it uses that
+    version: int = 1  # of its .pyic bitstream
+    steered: tuple[str, ...] = ()  # the options that `psnr` and `bpp` take the place of
 
     @property
     def module(self) -> ModuleType:
         return import_module(f"pyimgcomp.codecs.{self.name}")
 
 
+TARGETS = (
+    Option("psnr", float, None, "Make the smallest file that reaches this many dB.", 0, 1000),
+    Option("bpp", float, None, "Make the best picture that fits in this many bits a pixel.", 1e-9, 1e6),
+)
+
+_PYIC: dict[str, Any] = {"extensions": (".pyic",), "magics": (b"PYIC",)}
+_LAYOUT = Option("layout", str, "9555", "The widths of a codeword's fields.", choices=("9555", "6666"))
+_CODEBOOK = Option("codebook", object, None, "A codebook file; without one, vectors are trained and embedded.")
 _BACKEND = Option("backend", str, "auto", "Which coder runs.", choices=("auto", "native", "python"))
 
 # fmt: off
@@ -65,6 +77,25 @@ _ROWS = (
             Option("typical_prediction", bool, False, "Skip rows that repeat the one above (TPBON)."),
         ),
         decode_options=(_BACKEND,),
+    ),
+    Codec(
+        "comp40", "a word for each 2x2 block, as 40image writes", (".c40",), channels=(3,), depths=(8, 16),
+        magics=(b"COMP40 ", b"COMP 40 ", b"Compressed image format"),
+        options=(_LAYOUT, Option("maxval", int, None, "The samples' white level, if not their type's.", 1, 65535)),
+        decode_options=(
+            _LAYOUT._replace(default=None),
+            Option("byteorder", str, "big", "Of the codewords.", choices=("big", "little")),
+        ),
+    ),
+    Codec(
+        "vq", "vector quantisation", **_PYIC, pyic_id=1, channels=(1, 3), depths=(8,), steered=("size",),
+        options=(
+            _CODEBOOK,
+            Option("size", int, None, "Number of code vectors; 256 if trained.", 1, 65536),
+            Option("block", object, None, "Height x width of a block; 4x4 if trained."),
+            *TARGETS,
+        ),
+        decode_options=(_CODEBOOK,),
     ),
 )
 # fmt: on

@@ -26,6 +26,14 @@ class ArrayError(Error, ValueError, TypeError):
     """An array has a shape, type or content that the call cannot take."""
 
 
+class TargetError(Error, ValueError):
+    """No setting of the codec reaches the PSNR or size asked for. `nearest` is the best that one does."""
+
+    def __init__(self, message: str, nearest: float = float("nan")) -> None:
+        super().__init__(message)
+        self.nearest = nearest
+
+
 class ConversionWarning(UserWarning):
     """The picture was changed to fit a codec or a file format."""
 

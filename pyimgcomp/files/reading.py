@@ -13,9 +13,9 @@ from pyimgcomp.core.arrays import Picture, Pixels, rescale
 from pyimgcomp.core.errors import ConversionWarning, Error, FormatError, LimitError, OptionError, warn
 from pyimgcomp.core.limits import MAX_PIXELS, check_size, pixel_limit
 from pyimgcomp.core.pil import from_pil
+from pyimgcomp.core.storage import PathLike, naming
 from pyimgcomp.files import deep, netpbm
 from pyimgcomp.files.orientation import ORIENTATION, upright
-from pyimgcomp.files.storage import PathLike, naming
 
 
 def imread(path: PathLike | IO[bytes], *, max_pixels: int | None = MAX_PIXELS, **options: Any) -> Pixels:

@@ -14,8 +14,8 @@ from pyimgcomp.core.arrays import Picture, as_picture, channel_count
 from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, Error, OptionError, warn
 from pyimgcomp.core.pil import with_exif_prefix
+from pyimgcomp.core.storage import PathLike, naming, write_bytes
 from pyimgcomp.files import deep, netpbm
-from pyimgcomp.files.storage import PathLike, naming, write_bytes
 
 # The channel counts and bit depths that each format holds.
 _NETPBM = {

@@ -38,6 +38,26 @@ INLINE f8 f8_where_positive(f8 test, f8 a) { return _mm256_and_ps(_mm256_cmp_ps(
 INLINE f8 f8_from_bytes(const uint8_t *at) {
     return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)at)));
 }
+INLINE __m256i load256(const void *at) { return _mm256_loadu_si256((const __m256i *)at); }
+INLINE void store256(void *at, __m256i value) { _mm256_storeu_si256((__m256i *)at, value); }
+
+/* Eight pixels into 32-bit lanes, a channel a vector. */
+INLINE void load_rgb8(const uint8_t *at, __m256i out[3]) {
+    const __m256i red = _mm256_setr_epi32(0, 3, 6, 9, 4, 7, 10, 13), zero_rest = _mm256_set1_epi32(-256);
+    __m256i bytes = _mm256_set_m128i(_mm_loadu_si128((const __m128i *)(at + 8)), _mm_loadu_si128((const __m128i *)at));
+    for (int c = 0; c < 3; c++)
+        out[c] = _mm256_shuffle_epi8(bytes, _mm256_or_si256(_mm256_add_epi32(red, _mm256_set1_epi32(c)), zero_rest));
+}
+
+/* Eight pixels from 32-bit lanes, clamped to bytes. */
+INLINE void store_rgb8(uint8_t *at, __m256i r, __m256i g, __m256i b) {
+    const __m128i weave = _mm_setr_epi8(0, 4, 8, 1, 5, 9, 2, 6, 10, 3, 7, 11, -1, -1, -1, -1);
+    __m256i bytes = _mm256_packus_epi16(_mm256_packs_epi32(r, g), _mm256_packs_epi32(b, b));
+    bytes = _mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(weave));
+    __m128i high = _mm256_extracti128_si256(bytes, 1);
+    _mm_storeu_si128((__m128i *)at, _mm_or_si128(_mm256_castsi256_si128(bytes), _mm_slli_si128(high, 12)));
+    _mm_storel_epi64((__m128i *)(at + 16), _mm_srli_si128(high, 4));
+}
 #else
 typedef struct { float lane[LANES]; } f8;
 #define EACH_LANE(value) f8 out; for (int i = 0; i < LANES; i++) out.lane[i] = (value); return out

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import warnings
+import zlib
 
 import numpy as np
 import pytest
@@ -32,7 +33,15 @@ def typical(name, height=26, width=38):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (7, 5), (16, 16), (66, 130), (67, 71)], ids=str)
 def test_round_trip(name, channels, dtype, shape):
     image = picture(*shape, channels, dtype)
-    data = pyimgcomp.encode(image, name)
+    if name == "comp40" and min(shape) == 1:
+        with pytest.raises(pyimgcomp.ArrayError, match="2x2 blocks"):
+            pyimgcomp.encode(image, name)
+        return
+    with pytest.warns(match="trimmed") if name == "comp40" and shape[0] % 2 else contextlib.nullcontext():
+        data = pyimgcomp.encode(image, name)
+    if name == "comp40":
+        shape, dtype = (shape[0] & ~1, shape[1] & ~1), np.uint8
+        image = (image[: shape[0], : shape[1]] / (np.iinfo(image.dtype).max / 255)).astype(dtype)
     decoded, found = pyimgcomp.decode(data), pyimgcomp.info(data)
     assert (decoded.shape, decoded.dtype) == (image.shape, image.dtype)
     assert decoded.flags.writeable
@@ -107,6 +116,8 @@ def test_mutated_files_decode_or_raise_our_errors(name):
         mutant = bytearray(data)
         for position in (len(data) * rng.random(rng.integers(1, 4)) ** 3).astype(int):
             mutant[position] = rng.choice([0, 255, rng.integers(256), mutant[position] ^ 1])
+        if CODECS[name].pyic_id:  # so that the payload is reached
+            mutant[-4:] = zlib.crc32(mutant[:-4]).to_bytes(4, "little")
         with warnings.catch_warnings(), contextlib.suppress(pyimgcomp.FormatError, pyimgcomp.LimitError):
             warnings.simplefilter("ignore", pyimgcomp.FormatWarning)
             decoded, found = pyimgcomp.decode(mutant, max_pixels=100_000), pyimgcomp.info(mutant)

@@ -1,0 +1,1 @@
+"""Logistic mixing has a C interface only: see mixing.pxd."""

@@ -1,0 +1,6 @@
+from numpy import int32, uint8
+from numpy.typing import NDArray
+
+class Search:
+    def __init__(self, vectors: NDArray[uint8]) -> None: ...
+    def assign(self, blocks: NDArray[uint8], threads: int) -> NDArray[int32]: ...

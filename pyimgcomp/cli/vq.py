@@ -1,0 +1,77 @@
+"""`vq train` and `vq test`, with the original programs' arguments."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pyimgcomp.cli import shell
+from pyimgcomp.core.errors import OptionError
+from pyimgcomp.core.options import THREADS
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from pyimgcomp.core.arrays import Bytes
+
+
+@click.group()
+def vq() -> None:
+    """Train and try vector-quantiser codebooks."""
+
+
+def _pictures(folder: str) -> dict["Path", "Bytes"]:
+    from pyimgcomp.analysis._vq_trials import as_grey, grey_pictures
+
+    def read(path: "Path") -> "Bytes":
+        with shell.about(str(path)):
+            return as_grey(shell.read_picture(str(path)).pixels)
+
+    return grey_pictures(folder, read, lambda cause: click.echo(f"skipped {cause}", err=True))
+
+
+@vq.command()
+@click.argument("folder")
+@click.argument("book")
+@click.option("--sizes", default="100,200,300,400,500,600,700,800", metavar="K,...", show_default=True)
+@click.option("--blocks", default="1x1,1x2,2x2,2x4,4x4,8x4,8x8", metavar="HxW,...", show_default=True)
+@click.option("--seed", default=0, metavar="N", show_default=True)
+@click.option("--init", default="k-means++", metavar="k-means++|random", help="random is the original's method.")
+@click.option("--tolerance", type=float, metavar="X", help="Stop when the centres move this share of the range.")
+@shell.flag_for(THREADS)
+def train(folder: str, book: str, sizes: str, blocks: str, **options: Any) -> None:
+    """Append to BOOK a codebook for each block and size, trained on the images in FOLDER."""
+    from pyimgcomp.codecs import vq as quantiser
+    from pyimgcomp.codecs.vq._blocks import MAX_SIZE, parse_block
+
+    counts = [int(size) if size.isdecimal() else 0 for size in sizes.replace(",", " ").split()]
+    if not counts or not all(1 <= count <= MAX_SIZE for count in counts):
+        raise OptionError(f"--sizes takes numbers from 1 to {MAX_SIZE}, such as 100,200; not {sizes!r}")
+    shapes = [parse_block(block) for block in blocks.replace(",", " ").split() or [blocks]]
+    pictures = _pictures(folder)
+    shell.check_output(book, *map(str, pictures))
+    for shape, count in shell.progress([(shape, count) for shape in shapes for count in counts], "codebook"):
+        quantiser.write_codebooks(book, quantiser.train(pictures.values(), count, shape, **options), append=True)
+
+
+@vq.command()
+@click.argument("book")
+@click.argument("folder")
+@click.argument("out")
+@click.argument("log")
+@shell.flag_for(THREADS)
+def test(book: str, folder: str, out: str, log: str, threads: int | None) -> None:
+    """Quantise every image in FOLDER with every codebook in BOOK, into the folder OUT; append results to LOG."""
+    from pathlib import Path
+
+    from pyimgcomp.analysis._vq_trials import run_trials
+    from pyimgcomp.codecs.vq import read_codebooks
+
+    books, pictures = read_codebooks(book), _pictures(folder)
+    shell.check_output(log, book, *map(str, pictures))
+    for trial in shell.progress(run_trials(pictures, books, out, threads), "image", len(books) * len(pictures)):
+        if log == "-":
+            click.echo(trial.log_line(), nl=False)
+            continue
+        with shell.about(log), Path(log).open("ab") as file:
+            file.write(os.fsencode(trial.log_line()))

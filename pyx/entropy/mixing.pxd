@@ -1,0 +1,42 @@
+# Logistic mixing: several models' opinions of one bit, weighed by how well each has done. Integers only.
+#
+# A logit is 256·log2 of the odds of a 1.
+
+from libc.stdint cimport int32_t, uint16_t
+
+from pyimgcomp._native.rangecoder cimport Coder, Model, adapt, chance_of, code_with_chance
+
+
+cdef enum:
+    MAX_LOGIT = 3071
+    MAX_INPUTS = 8
+
+cdef struct Logistic:
+    short[4096] logit  # of a chance >> 4
+    uint16_t[2 * MAX_LOGIT + 1] chance  # of a logit + MAX_LOGIT
+
+# Each weight is the difference from an even share, in 1/65536ths. All zeros is a fresh mixer.
+cdef struct Mixer:
+    int32_t[MAX_INPUTS] weights
+
+
+cdef const Logistic* logistic_tables() noexcept nogil
+
+
+cdef inline int code_mixed(
+    Coder* coder, const Logistic* tables, Mixer* mixer, Model** models, int count, int learning_shift, int bit
+) noexcept nogil:
+    cdef int32_t[MAX_INPUTS] logits
+    cdef int32_t total = 0, chance, error, limit = 1 << 18
+    cdef int i
+    for i in range(count):
+        logits[i] = tables.logit[chance_of(models[i]) >> 4]
+        total += logits[i] * ((mixer.weights[i] + 72000 // count) >> 4)
+    chance = tables.chance[min(max(total >> 12, -MAX_LOGIT), MAX_LOGIT) + MAX_LOGIT]
+    bit = code_with_chance(coder, chance, bit)
+    error = (bit << 16) - chance
+    for i in range(count):
+        total = mixer.weights[i] + ((error * logits[i] + (1 << learning_shift >> 1)) >> learning_shift)
+        mixer.weights[i] = min(max(total, -limit), limit)
+        adapt(models[i], bit)
+    return bit
