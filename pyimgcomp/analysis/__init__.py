@@ -1,5 +1,6 @@
 """Measures of quality."""
 
+from pyimgcomp.analysis._bdrate import bd_rate
 from pyimgcomp.analysis._metrics import Difference, difference, psnr
 
-__all__ = ["Difference", "difference", "psnr"]
+__all__ = ["Difference", "bd_rate", "difference", "psnr"]

@@ -26,6 +26,8 @@ class RoundTrip(NamedTuple):
 
 def round_trip(pixels: Pixels, codec_name: str, **options: Any) -> RoundTrip:
     codec = codec_named(codec_name)
+    if codec.name == "vcf" and not options.keys() & {"psnr", "bpp", *codec.steered}:
+        options["loss"] = 32 * max(1, peak_value(pixels) // 255)  # its default, lossless, has little to show
     original = fit(pixels, codec.name, codec.channels, codec.depths, "white")
     _dispatch.decode(_dispatch.encode(original[:2, :2], codec.name))  # so that imports are not timed
     start = time.perf_counter()

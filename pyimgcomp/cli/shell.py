@@ -153,7 +153,7 @@ def flag_for(option: Option, scope: str = "") -> Callable[[Function], Function]:
         text += f" [default: {option.default}]"
     if option.kind is bool:
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=text)
-    metavar = "|".join(map(str, option.choices)) or {int: "N", float: "X"}.get(option.kind, "TEXT")
+    metavar = {int: "N", float: "X"}.get(option.kind, "|".join(map(str, option.choices)) or "TEXT")
     return click.option(flag, type=str if option.kind is object else option.kind, metavar=metavar, help=text)
 
 

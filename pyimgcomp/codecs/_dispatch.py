@@ -4,7 +4,7 @@ from typing import Any
 
 from pyimgcomp.codecs._table import CODECS, DEFAULT_CODEC, Codec, codec_named
 from pyimgcomp.core import container
-from pyimgcomp.core.arrays import Picture, Pixels, as_picture, peak_value, rescale
+from pyimgcomp.core.arrays import Picture, Pixels, as_picture, bit_depth, peak_value, rescale
 from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, FormatError, OptionError, warn
 from pyimgcomp.core.info import Info
@@ -37,7 +37,7 @@ def encode(
     b'PDE1'
     """
     picture = as_picture(image)
-    chosen = codec_named(DEFAULT_CODEC if codec is None else codec)
+    chosen = codec_named(_default_codec(picture.pixels, options) if codec is None else codec)
     settings = check_options(chosen.options, options, chosen.name) | {"threads": thread_count(threads)}
     _refuse_rivals(chosen, options)
     icc, exif = _metadata(icc, "icc"), _metadata(exif, "exif")
@@ -53,6 +53,11 @@ def encode(
         pixels, settings["maxval"] = rescale(pixels, peak_value(pixels), picture.maxval), picture.maxval
     data: bytes = chosen.module._encode(pixels, **settings)
     return data
+
+
+def _default_codec(pixels: Pixels, options: dict[str, Any]) -> str:
+    needs_exact_codec = options.get("max_error") is not None or bit_depth(pixels) != 8
+    return "vcf" if needs_exact_codec else DEFAULT_CODEC
 
 
 def _refuse_rivals(codec: Codec, options: dict[str, Any]) -> None:

@@ -97,11 +97,31 @@ _ROWS = (
         ),
         decode_options=(_CODEBOOK,),
     ),
+    Codec(
+        "vcf", "a tree of flat cells; also lossless", **_PYIC, pyic_id=2, channels=(1, 2, 3, 4), depths=(1, 8, 16),
+        steered=("loss", "max_error"),
+        options=(
+            Option("loss", float, None, "How much a split must gain, in levels; by default 0, lossless.", 0, 10**9),
+            Option("max_error", int, None, "No sample is off by more than this; 0 is lossless.", 0, 65535),
+            Option("cell", int, 64, "Side of the top cells.", choices=tuple(2**level for level in range(13))),
+            Option("smooth", bool, True, "Tilt cells towards their neighbours where that lowers the error."),
+            *TARGETS,
+        ),
+    ),
+    Codec(
+        "dct", "8x8 transforms and Huffman codes", **_PYIC, pyic_id=3, channels=(1, 3), depths=(8,),
+        steered=("factor",),
+        options=(
+            Option("factor", float, 0.5, "Scales JPEG's example quantiser tables.", 0.01, 100),
+            Option("subsampling", str, "4:2:0", "Of the chroma.", choices=("4:2:0", "4:4:4")),
+            *TARGETS,
+        ),
+    ),
 )
 # fmt: on
 
 CODECS = {codec.name: codec for codec in _ROWS}
-DEFAULT_CODEC = "pde"
+DEFAULT_CODEC = "dct"
 
 
 def codec_named(name: object) -> Codec:

@@ -1,7 +1,10 @@
 """The byte streams behind the adaptive binary coder: one for each part that a thread codes on its own."""
 
-from libc.stdint cimport uint8_t, uint64_t
+from array import array
+
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memset
 
 
 class CorruptError(ValueError):
@@ -119,3 +122,31 @@ cdef class Readers:
         for i in range(self.count):
             if has_failed(self.streams + i) or self.streams[i].position < self.streams[i].size + 4:
                 raise CorruptError("a coded stream does not match the picture that it should hold")
+
+
+cdef void code_numbers(Coder* coder, uint32_t* numbers, Py_ssize_t count) noexcept nogil:
+    cdef NumberModel[5] models
+    cdef uint32_t previous = 0
+    cdef Py_ssize_t i
+    memset(models, 0, sizeof(models))
+    for i in range(count):
+        previous = numbers[i] = code_number(coder, &models[min(bit_length(previous), 4)], numbers[i])
+
+
+def encode_numbers(numbers):
+    """A short table of numbers below 2**17, each in the context of the one before."""
+    cdef Writers writers = Writers(1)
+    cdef uint32_t[::1] values = array("I", numbers)
+    code_numbers(writers.streams, &values[0], values.shape[0])
+    return writers.finish()
+
+
+def decode_numbers(data, Py_ssize_t count, most):
+    cdef Readers readers = Readers(data, 1)
+    numbers = array("I", bytes(4 * count))
+    cdef uint32_t[::1] values = numbers
+    code_numbers(readers.streams, &values[0], count)
+    readers.finish()
+    if max(numbers) > most:
+        raise CorruptError(f"a table holds {max(numbers)}, where the most is {most}")
+    return numbers.tolist()

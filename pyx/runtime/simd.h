@@ -11,13 +11,31 @@
 #define INLINE static __forceinline
 static inline int leading_zeros(uint32_t bits) { unsigned long at; _BitScanReverse(&at, bits); return 31 - at; }
 static inline int trailing_zeros(uint32_t bits) { unsigned long at; _BitScanForward(&at, bits); return at; }
+static inline int trailing_zeros64(uint64_t bits) { unsigned long at; _BitScanForward64(&at, bits); return at; }
 #define likely_true(x) (x)
+#define big_endian _byteswap_uint64
 #else
 #define INLINE static inline __attribute__((always_inline))
 #define leading_zeros __builtin_clz
 #define trailing_zeros __builtin_ctz
+#define trailing_zeros64 __builtin_ctzll
 #define likely_true(x) __builtin_expect(!!(x), 1)
+#define big_endian(x) (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? (x) : __builtin_bswap64(x))
 #endif
+
+INLINE uint64_t load_big_endian(const uint8_t *at) {
+    uint64_t bits;
+    memcpy(&bits, at, 8);
+    return big_endian(bits);
+}
+
+INLINE void store_big_endian(uint8_t *at, uint64_t bits) {
+    bits = big_endian(bits);
+    memcpy(at, &bits, 8);
+}
+
+/* For magnitudes under 2^22: adding 1.5 · 2^23 leaves no bits for a fraction. */
+INLINE int round_even(float value) { return (int)(value + 12582912.0f - 12582912.0f); }
 
 #define LANES 8
 
@@ -37,6 +55,23 @@ INLINE f8 f8_abs(f8 a) { return _mm256_andnot_ps(f8_all(-0.0f), a); }
 INLINE f8 f8_where_positive(f8 test, f8 a) { return _mm256_and_ps(_mm256_cmp_ps(test, f8_all(0), _CMP_GT_OQ), a); }
 INLINE f8 f8_from_bytes(const uint8_t *at) {
     return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)at)));
+}
+INLINE f8 f8_from_shorts(const int16_t *at) {
+    return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)at)));
+}
+INLINE void f8_transpose(f8 v[8]) {
+    f8 pairs[8], quads[8];
+    for (int i = 0; i < 8; i += 2)
+        pairs[i] = _mm256_unpacklo_ps(v[i], v[i + 1]), pairs[i + 1] = _mm256_unpackhi_ps(v[i], v[i + 1]);
+    for (int i = 0; i < 4; i++) {
+        int from = i / 2 * 4 + i % 2;
+        quads[2 * i] = _mm256_shuffle_ps(pairs[from], pairs[from + 2], 0x44);
+        quads[2 * i + 1] = _mm256_shuffle_ps(pairs[from], pairs[from + 2], 0xEE);
+    }
+    for (int i = 0; i < 4; i++) {
+        v[i] = _mm256_permute2f128_ps(quads[i], quads[i + 4], 0x20);
+        v[i + 4] = _mm256_permute2f128_ps(quads[i], quads[i + 4], 0x31);
+    }
 }
 INLINE __m256i load256(const void *at) { return _mm256_loadu_si256((const __m256i *)at); }
 INLINE void store256(void *at, __m256i value) { _mm256_storeu_si256((__m256i *)at, value); }
@@ -73,6 +108,13 @@ INLINE f8 f8_max(f8 a, f8 b) { EACH_LANE(a.lane[i] > b.lane[i] ? a.lane[i] : b.l
 INLINE f8 f8_abs(f8 a) { EACH_LANE(fabsf(a.lane[i])); }
 INLINE f8 f8_where_positive(f8 test, f8 a) { EACH_LANE(test.lane[i] > 0 ? a.lane[i] : 0.0f); }
 INLINE f8 f8_from_bytes(const uint8_t *at) { EACH_LANE(at[i]); }
+INLINE f8 f8_from_shorts(const int16_t *at) { EACH_LANE(at[i]); }
+INLINE void f8_transpose(f8 v[8]) {
+    f8 old[8];
+    memcpy(old, v, sizeof old);
+    for (int i = 0; i < 8; i++)
+        for (int k = 0; k < 8; k++) v[i].lane[k] = old[k].lane[i];
+}
 #endif
 
 /* a·b + c, rounded twice: a fused version would be slow on processors that lack it. */
