@@ -38,7 +38,7 @@ def peer_curves(folder: str, name: str) -> Curves:
 
 def our_curves(folder: str, codec: str, option: str, settings: Sequence[float], **options: Any) -> Curves:
     def trip(image: Pixels, setting: float) -> tuple[bytes, Pixels]:
-        data = pyimgcomp.encode(image, codec, threads=1, **{option: setting}, **options)
+        data = pyimgcomp.encode(image, codec, threads=1, **options | {option: setting})
         return data, pyimgcomp.decode(data, threads=1)
 
     return _curves(folder, settings, trip)

@@ -18,10 +18,10 @@ def run() -> Iterator[Figure]:
     for folder, peer, target in (("graphics", "jpeg", -30), ("depth", "jpeg2000", -40)):
         yield against_peer(folder, our_curves(folder, "vcf", "loss", LOSSES), peer, target)
     yield from against_jpeg("graphics at loss 32", datasets.images("graphics"), "vcf", (2, 2), loss=32)
-    for folder, target in {"kodak": 9.8, "graphics": 1.4, "depth": 0.45, "depth16": 1.2}.items():
+    for folder, most in {"kodak": 9.8, "graphics": 1.4, "depth": 0.45, "depth16": 1.2}.items():
         images = datasets.images(folder)
         rates = [8 * len(pyimgcomp.encode(i, "vcf", loss=0)) / (i.shape[0] * i.shape[1]) for i in images]
-        yield Figure(f"Lossless, {folder}", float(np.mean(rates)), " bpp", at_most=target)
+        yield Figure(f"Lossless, {folder}", float(np.mean(rates)), " bpp", at_most=most)
     seconds = np.zeros(3)
     for image in datasets.images("kodak"):
         ours = (best_time(partial(pyimgcomp.encode, image, "vcf", loss=0, threads=n)) for n in (THREADS, 1))

@@ -8,4 +8,12 @@ class Encoder:
     def encode(self, steps: NDArray[float64]) -> tuple[list[Code], list[bytes]]: ...
 
 def stream_count(height: int, width: int, planes: int) -> int: ...
-def decode(data: bytes, sizes: list[int], codes: list[Code], steps: NDArray[float64], shape: tuple[int, int, int], subsampled: bool, threads: int) -> NDArray[uint8]: ...
+def decode(
+    data: bytes,
+    sizes: list[int],
+    codes: list[Code],
+    steps: NDArray[float64],
+    shape: tuple[int, int, int],
+    subsampled: bool,
+    threads: int,
+) -> NDArray[uint8]: ...

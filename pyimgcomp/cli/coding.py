@@ -39,7 +39,9 @@ def encode(source: str, target: str, background: str, max_pixels: int | None, **
         raise OptionError(f"{target}: the extension picks no codec; use {', '.join(known)}, or --codec")
     options["codec"] = codec_for(extension, options["codec"])
     shell.check_output(target, source)
-    picture = shell.read_picture(source, exact=options["max_error"] is not None, **shell.given({"max_pixels": max_pixels}))
+    picture = shell.read_picture(
+        source, exact=options["max_error"] is not None, **shell.given({"max_pixels": max_pixels})
+    )
     with shell.about(source):
         data = _dispatch.encode(picture, background=_colour(background), **shell.given(options))
     shell.write_output(target, data)

@@ -10,7 +10,7 @@ from pyimgcomp._native.huffman import Code
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError
-from pyimgcomp.core.rate import squared_error
+from pyimgcomp.core.rate import Dial, squared_error
 
 __all__: list[str] = []
 
@@ -72,7 +72,7 @@ def _decode(payload: bytes, frame: Frame, *, threads: int) -> Bytes:
     return without_lone_channel(dct8.decode(cursor.rest(), sizes, codes, steps, shape, halved, threads))
 
 
-class _Dial:
+class _Dial(Dial):
     """Steers the factor. The picture is transformed once."""
 
     finest = 8000

@@ -13,7 +13,7 @@ from pyimgcomp.core.arrays import Bytes, Pixels, as_pixels, peak_value, with_cha
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.options import check_options
-from pyimgcomp.core.rate import squared_error
+from pyimgcomp.core.rate import Dial, squared_error
 from pyimgcomp.core.threads import thread_count
 
 __all__ = ["Tree", "tree"]
@@ -44,7 +44,7 @@ def tree(image: object, loss: float = 0, cell: int = 64) -> Tree:
     options = check_options(CODECS["vcf"].options, {"loss": loss, "cell": cell}, "vcf")
     pixels, top = as_pixels(image), options["cell"].bit_length() - 1
     painted, levels, _ = quadtree.Tree(_samples(pixels), top, thread_count(None)).cut_at_loss(options["loss"] or 0)
-    y, x = np.indices(levels.shape, sparse=True)
+    y, x = np.arange(len(levels))[:, None], np.arange(levels.shape[1])
     y, x = np.nonzero((y | x) & ((1 << levels.astype(np.intp)) - 1) == 0)
     place = (y >> top) * levels.shape[1] + (x >> top)
     for bit in reversed(range(top)):
@@ -75,7 +75,7 @@ class _Header(NamedTuple):
 
     @property
     def slope_limit(self) -> int:
-        return min(self.loss // _LOSS_UNIT, 1 << 30)
+        return min(2 * self.loss // _LOSS_UNIT, 1 << 30)
 
 
 class _Cut(NamedTuple):
@@ -181,20 +181,21 @@ def _illustrate(data: bytes, decoded: Bytes) -> tuple[str, Bytes]:
 
     found = unpack(data)
     inside = (1 << _decode_cells(found.payload, found.frame, thread_count(None))[1].astype(np.intp)) - 1
-    y, x = np.indices(inside.shape, sparse=True)
+    y, x = np.arange(len(inside))[:, None], np.arange(inside.shape[1])
     border = (y & inside == 0) | (x & inside == 0)
     outlined = np.where(border[..., None], decoded // 2 + 127 * (decoded.max(axis=2, keepdims=True) < 80), decoded)
     return f"{np.count_nonzero((y | x) & inside == 0)} cells", outlined.astype(np.uint8)
 
 
-class _Dial:
-    """Steers the loss, down to 0. The tree is measured once, and a PSNR probe codes nothing."""
+class _Dial(Dial):
+    """Steers the loss. The tree is measured once, and a PSNR probe codes nothing."""
+
+    finest = 6000
 
     def __init__(self, image: Pixels, *, cell: int, smooth: bool, threads: int, **_: object) -> None:
         self.image, self.samples, self.top = image, _samples(image), cell.bit_length() - 1
         self.smooth, self.threads = smooth, threads
         self.cells = quadtree.Tree(self.samples, self.top, threads)
-        self.finest = 0 if image.dtype == np.bool_ else 6000
 
     def _cut(self, step: int) -> _Cut:
         # From a loss that splits nothing down to one that splits nearly everything.
@@ -202,13 +203,14 @@ class _Dial:
         loss = round(coarsest * (0.5 / coarsest) ** (step / self.finest), 3)
         return _cut_at_loss(self.cells, self.samples, self.top, loss, self.smooth, self.threads)
 
+    def exact_payload(self) -> bytes:
+        return _encode(self.image, loss=0, max_error=0, cell=1 << self.top, smooth=False, threads=self.threads)
+
     def payload(self, step: int) -> bytes:
-        if step == self.finest:
-            return _encode(self.image, loss=0, max_error=0, cell=1 << self.top, smooth=False, threads=self.threads)
+        if self.image.dtype == np.bool_:
+            return self.exact_payload()
         return _payload(self._cut(step), [], peak_value(self.image), self.threads)
 
     def squared_error(self, step: int) -> float:
-        if step == self.finest:
-            return 0
         cut = self._cut(step)
         return squared_error(self.samples, cut.painted) - cut.smoothing_gain

@@ -1,8 +1,8 @@
 """Encoding to a PSNR or a size: one search for every .pyic codec."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
 
 from pyimgcomp._native import distortion
 from pyimgcomp.core.arrays import Pixels
@@ -13,7 +13,7 @@ _CLOSE_DB = 0.05
 _CLOSE_RATIO = 1.01
 
 
-class Dial(Protocol):
+class Dial(ABC):
     """A codec made ready for one picture, so that each probe repeats only the work that its step changes.
 
     Steps run from 0, the smallest file, to `finest`, evenly enough in PSNR to interpolate.
@@ -21,10 +21,16 @@ class Dial(Protocol):
 
     finest: int
 
+    @abstractmethod
     def payload(self, step: int) -> bytes: ...
 
+    @abstractmethod
     def squared_error(self, step: int) -> float:
         """Summed over all samples of the picture that `payload(step)` decodes to."""
+
+    def exact_payload(self) -> bytes | None:
+        """A lossless one, if the codec has any. For a simple picture it can be smaller than the lossy ones."""
+        return None
 
 
 def squared_error(first: Pixels, second: Pixels) -> int:
@@ -39,6 +45,9 @@ def reach_psnr(dial: Dial, target: float, samples: int, peak: int) -> bytes:
         return 10 * math.log10(peak**2 * samples / error) if error else math.inf
 
     step, margin = _search(lambda step: psnr(step) - target, dial.finest, _CLOSE_DB)
+    exact = dial.exact_payload()
+    if exact is not None:
+        return exact if margin < 0 else min(exact, dial.payload(step), key=len)
     if margin < 0:
         best = math.floor((target + margin) * 100) / 100
         raise TargetError(f"psnr={target:g} is out of reach; the nearest is {best:g} dB", best)
@@ -47,31 +56,27 @@ def reach_psnr(dial: Dial, target: float, samples: int, peak: int) -> bytes:
 
 def fit_size(dial: Dial, bpp: float, pixels: int, wrap: Callable[[bytes], bytes]) -> bytes:
     """The whole file, as `wrap` makes it, of the finest step that takes at most `bpp` bits a pixel."""
-    nearest: tuple[tuple[bool, float], bytes] | None = None
+    exact = dial.exact_payload()
+    if exact is not None and 8 * len(wrap(exact)) / pixels <= bpp:
+        return wrap(exact)
+    best, smallest = b"", math.inf if exact is None else len(wrap(exact))
 
     def margin(steps_down: int) -> float:
-        nonlocal nearest
+        nonlocal best, smallest
         data = wrap(dial.payload(dial.finest - steps_down))
-        spare = math.log(bpp / (8 * len(data) / pixels))
-        if nearest is None or _rank(spare) < nearest[0]:
-            nearest = _rank(spare), data
+        spare, smallest = math.log(bpp / (8 * len(data) / pixels)), min(smallest, len(data))
+        best = data if spare >= 0 else best  # each probe that fits is finer than the last
         return spare
 
-    _, spare = _search(margin, dial.finest, math.log(_CLOSE_RATIO))
-    assert nearest is not None
-    if spare < 0:
-        least = math.ceil(8 * len(nearest[1]) / pixels * 1e5) / 1e5
+    _search(margin, dial.finest, math.log(_CLOSE_RATIO))
+    if not best:
+        least = math.ceil(8 * smallest / pixels * 1e5) / 1e5
         raise TargetError(f"bpp={bpp:g} is out of reach; the nearest is {least:g} bpp", least)
-    return nearest[1]
-
-
-def _rank(margin: float) -> tuple[bool, float]:
-    """Lower is better: meeting the target first, then being near it."""
-    return margin < 0, abs(margin)
+    return best
 
 
 def _search(margin_at: Callable[[int], float], last: int, close: float) -> tuple[int, float]:
-    """The step in 0..last, and its margin, nearest above zero; if all fail, the nearest below.
+    """The lowest step found in 0..last whose margin is not negative, or else the best; and that margin.
 
     Margins rise with the step, though not strictly. The ends are slow or useless, so they are probed last.
     """
@@ -91,4 +96,6 @@ def _search(margin_at: Callable[[int], float], last: int, close: float) -> tuple
         if 0 <= probes[step] <= close:
             break
         failing, passing = (step, passing) if probes[step] < 0 else (failing, step)
-    return min(probes.items(), key=lambda probe: (*_rank(probe[1]), probe[0]))
+    passed = [at for at, margin in probes.items() if margin >= 0]
+    step = min(passed) if passed else max(probes, key=probes.__getitem__)
+    return step, probes[step]

@@ -22,6 +22,7 @@ cdef enum:
     CANDIDATES = 5
     CLASSES = 20
     GUESSES = 4
+    SHARP_EDGE = 14
 
 ctypedef fused Sample:
     uint8_t
@@ -45,6 +46,11 @@ cdef struct Models:
     NumberModel[3][CLASSES][4] follower
     Model[2][4][3][3] sign
     int32_t[4][CLASSES][GUESSES] misses  # recent, of each way to guess a channel
+    Model[4][4][4][8] coarse_value
+    Model[256] fine_value
+    Model[16][4] settled
+    uint8_t settled_lately
+    uint8_t[256] lead_settled
     Colour[256] by_lead  # the last colour with each value of the leading channel
     Memory[1 << MEMORY_BITS] by_neighbours
 
@@ -121,6 +127,19 @@ cdef inline int code_sample(
     return min(max(guess + code_signed(coder, model, sign, miss) * <long long>step, 0), job.peak)
 
 
+cdef inline int code_edge_value(
+    Coder* coder, Models* models, int west, int north, int diagonal, int value
+) noexcept nogil:
+    """On a sharp edge no guess is close, but antialiasing favours certain values: code the byte itself."""
+    cdef Model* coarse = models.coarse_value[west >> 6][north >> 6][diagonal >> 6]
+    cdef int node = 1, i
+    for i in range(3):
+        node += node + code_bit(coder, coarse + node, value >> (7 - i) & 1)
+    for i in range(3, 8):
+        node += node + code_bit(coder, models.fine_value + node, value >> (7 - i) & 1)
+    return node - 256
+
+
 cdef inline int room(const Job* job, int guess) noexcept nogil:
     return (guess > 0) + (guess == job.peak)
 
@@ -136,14 +155,31 @@ cdef inline Colour code_new_colour(
     activity += (abs(west - channel(near.far_west, 0)) + abs(north - channel(near.far_north, 0))) // 2
     cdef int kind = min(half_octaves(activity), CLASSES - 1)
     guesses[0], guesses[1] = median_guess(near, 0), min(max((smooth + 8) >> 4, 0), job.peak)
-    cdef int guess = guesses[best_of(models.misses[0][kind], 2)], pull = west + north + east + corner - 4 * guess
-    cdef int lead = code_sample(
-        coder, job, &models.lead[size][guess == 0 or guess == job.peak][kind],
-        &models.sign[0][min(kind // 4, 3)][room(job, guess)][(pull >= 0) + (pull > 0)], guess, slack, channel(wanted, 0),
-    )
-    learn(models.misses[0][kind], guesses, 2, lead)
+    cdef int guess = guesses[0 if job.loss else best_of(models.misses[0][kind], 2)]
+    cdef int pull = west + north + east + corner - 4 * guess
+    cdef int lead
+    if job.loss and job.peak == 255 and kind >= SHARP_EDGE:
+        lead = code_edge_value(coder, models, west, north, (east + corner) >> 1, channel(wanted, 0))
+    else:
+        lead = code_sample(
+            coder, job, &models.lead[size][guess == 0 or guess == job.peak][kind],
+            &models.sign[0][min(kind // 4, 3)][room(job, guess)][(pull >= 0) + (pull > 0)], guess, slack,
+            channel(wanted, 0),
+        )
+    if not job.loss:
+        learn(models.misses[0][kind], guesses, 2, lead)
     if channels == 1:
         return lead
+    cdef Colour* known = &models.by_lead[lead if job.peak < 256 else (lead ^ lead >> 8) & 255]
+    if job.loss and channel(known[0], 0) == lead:
+        # In a drawing, the leading channel often settles the rest.
+        i = distance(known[0] >> 16, near.west >> 16, channels - 1) <= abs(lead - west)
+        i = i << 3 | models.settled_lately & 7
+        i = code_bit(coder, &models.settled[i][models.lead_settled[lead & 255] & 3], known[0] == wanted)
+        models.settled_lately = 2 * models.settled_lately + i
+        models.lead_settled[lead & 255] = 2 * models.lead_settled[lead & 255] + i
+        if i:
+            return known[0]
 
     # An antialiased edge mixes two colours, so the other channels lie on the line between them.
     cdef Colour darkest = near.west, lightest = near.west, other, colour = lead
@@ -153,7 +189,6 @@ cdef inline Colour code_new_colour(
         lightest = other if channel(other, 0) > channel(lightest, 0) else lightest
     cdef int span = channel(lightest, 0) - channel(darkest, 0), along = lead - channel(darkest, 0), value
     cdef int share = min(max(along * 4096 // span, -8192), 12288) if span else 0
-    cdef Colour* known = &models.by_lead[lead if job.peak < 256 else (lead ^ lead >> 8) & 255]
     cdef int surprise = min(bit_length(abs(lead - guess) // 2), 3), chosen = 0, miss = 0
     for k in range(1, channels):
         guesses[0] = min(max(lead + ((smooth_guess(near, k) - smooth + 8) >> 4), 0), job.peak)
@@ -205,10 +240,9 @@ cdef inline Colour code_colour(
         if i == CANDIDATES - 1:
             model = &models.remembered[size][trust][tried][pattern & 1]
         else:
-            model = &models.match[size][i][pattern][0 if not recalled else 1 if colour == memory.colour else 2 + (trust > 1)]
-        if code_bit(
-            coder, model, Coder is Writer and (distance(colour, wanted, channels) <= slack if slack else colour == wanted)
-        ):
+            j = 0 if not recalled else 1 if colour == memory.colour else 2 + (trust > 1)
+            model = &models.match[size][i][pattern][j]
+        if code_bit(coder, model, distance(colour, wanted, channels) <= slack if slack else colour == wanted):
             break
         tried += 1
     else:
@@ -216,6 +250,22 @@ cdef inline Colour code_colour(
     memory.streak = min(memory.streak + 1, 3) if recalled and memory.colour == colour else 1
     memory.colour, memory.check = colour, key >> 32
     return colour
+
+
+cdef inline Colour code_mean(
+    Coder* coder, const Job* job, Models* models, int channels, const Neighbours* near, int level, int pattern,
+    Colour wanted,
+) noexcept nogil:
+    """With loss, patterns seldom recur exactly, so only the nearest colours are worth offering."""
+    cdef int size = min(level, 2)
+    cdef Model* match = models.match[size][0][pattern]
+    if code_bit(coder, match, near.west == wanted):
+        return near.west
+    if near.north != near.west and code_bit(coder, match + 1, near.north == wanted):
+        return near.north
+    if near.west != near.north_east != near.north and code_bit(coder, match + 2, near.north_east == wanted):
+        return near.north_east
+    return code_new_colour(coder, job, models, channels, near, size, 0, wanted)
 
 
 cdef inline int finer(int other, int level) noexcept nogil:
@@ -251,7 +301,7 @@ cdef inline void code_row(
             if rows_above:
                 east_level = levels_above[min(x + (1 << level), width - 1)]
                 colour = colour_at(above, min(x + (1 << level) - 1, width - 1), channels)
-            contrast = max(distance(near.west, near.north, channels), distance(colour, near.north, channels))
+            contrast = max(distance(near.west, near.north, 1), distance(colour, near.north, 1))
             contrast = min(contrast, 4096) << level
             if not code_bit(
                 coder,
@@ -278,7 +328,10 @@ cdef inline void code_row(
         else:
             pattern |= (near.west == near.far_west) << 4 | (near.north == near.far_north) << 5
         colour = colour_at(row, x, channels) if Coder is Writer else 0
-        colour = code_colour(coder, job, models, channels, &near, level, pattern, colour)
+        if job.loss:
+            colour = code_mean(coder, job, models, channels, &near, level, pattern, colour)
+        else:
+            colour = code_colour(coder, job, models, channels, &near, level, pattern, colour)
         if level == 0:
             fill(row + x * channels, 1, channels, colour)
             levels[x] = 0
@@ -309,7 +362,11 @@ cdef void code_band(Coder* coder, const Job* job, Models* models, Py_ssize_t ban
 cdef void code_rgb_row(
     Coder* coder, const Job* job, Models* models, uint8_t* row, Py_ssize_t y, Py_ssize_t rows_above
 ) noexcept nogil:
-    code_row(coder, job, models, row, 3, y, rows_above)
+    # Copies that no store can alias may stay in registers.
+    cdef Coder own_coder = coder[0]
+    cdef Job own_job = job[0]
+    code_row(&own_coder, &own_job, models, row, 3, y, rows_above)
+    coder[0] = own_coder
 
 
 cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:

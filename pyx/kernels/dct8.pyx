@@ -204,7 +204,8 @@ cdef void write_stream(void* context, Py_ssize_t index, int slot) noexcept nogil
     cdef const Table* tables[4]
     cdef uint32_t token, following = stream.tokens[0], entry
     cdef Py_ssize_t i
-    tables[:] = job.tables
+    for i in range(4):
+        tables[i] = job.tables[i]
     for i in range(stream.count):
         token, following = following, stream.tokens[i + 1]
         entry = tables[token >> 24].codes[token >> 16 & 255]

@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t
 from libc.stdlib cimport abs
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from pyimgcomp._native.arena cimport Arena
 from pyimgcomp._native.workers cimport ceil_div, parallel_for
@@ -46,20 +46,30 @@ cdef inline Py_ssize_t index_of(const Job* job, int level, Py_ssize_t x, Py_ssiz
 
 
 cdef inline void measure_four(
-    const Job* job, const Sample* image, int channels, Py_ssize_t x, Py_ssize_t y, Cell* cell
+    const Sample* above, Py_ssize_t pitch, int channels, Sample* means, Cell* cell
 ) noexcept nogil:
     """A whole 2×2 cell, as three in four of all cells are."""
-    cdef const Sample* above = image + (y * job.width + x) * channels
-    cdef const Sample* below = above + job.width * channels
-    cdef Py_ssize_t index = index_of(job, 1, x, y)
-    cdef int64_t a, b, c, d, spread = 0
-    cdef int k
+    cdef int64_t spread = 0
+    cdef int a, b, c, d, k
     for k in range(channels):
-        a, b, c, d = above[k], above[channels + k], below[k], below[channels + k]
+        a, b, c, d = above[k], above[channels + k], above[pitch + k], above[pitch + channels + k]
         cell.sums[k] = a + b + c + d
-        spread += 4 * (a * a + b * b + c * c + d * d) - cell.sums[k] * cell.sums[k]
-        (<Sample*>job.means[1])[index * channels + k] = (cell.sums[k] + 2) >> 2
-    cell.pertinence = job.pertinence[1][index] = 0.25 * spread
+        means[k] = (a + b + c + d + 2) >> 2
+        spread += 2 * (squared(a - b) + squared(c - d)) + squared(a + b - c - d)
+    cell.pertinence = 0.25 * spread
+
+
+cdef inline int64_t squared(int64_t value) noexcept nogil:
+    return value * value
+
+
+cdef bint is_flat(const Job* job, Py_ssize_t x, Py_ssize_t y, Py_ssize_t width, Py_ssize_t height) noexcept nogil:
+    cdef Py_ssize_t size = job.channels * job.sample_size, row
+    cdef const char* first = job.image + (y * job.width + x) * size
+    for row in range(1, height):
+        if memcmp(first + row * job.width * size, first, width * size):
+            return False
+    return memcmp(first, first + size, (width - 1) * size) == 0
 
 
 cdef inline void join_whole(
@@ -102,9 +112,16 @@ cdef void join_partial(
 cdef inline void measure_sixteen(
     const Job* job, const Sample* image, int channels, Py_ssize_t x, Py_ssize_t y, Cell* children, Cell* cell
 ) noexcept nogil:
-    cdef int i
+    cdef Py_ssize_t pitch = job.width * channels, columns = (job.width + 1) >> 1, first = index_of(job, 1, x, y), i
+    cdef Sample* means = <Sample*>job.means[1] + first * channels
+    cdef double* pertinence = job.pertinence[1] + first
+    image += y * pitch + x * channels
     for i in range(4):
-        measure_four(job, image, channels, x + 2 * (i & 1), y + (i & 2), children + i)
+        measure_four(
+            image + (i & 2) * pitch + 2 * (i & 1) * channels, pitch, channels,
+            means + ((i >> 1) * columns + (i & 1)) * channels, children + i,
+        )
+        pertinence[(i >> 1) * columns + (i & 1)] = children[i].pertinence
     join_whole(job, <Sample*>job.means[2] + index_of(job, 2, x, y) * channels, channels, 2, children, cell)
 
 
@@ -123,6 +140,12 @@ cdef void measure(
         return
     index = index_of(job, level, x, y)
     cdef Sample* means = <Sample*>job.means[level] + index * job.channels
+    if 2 < level < 6 and is_flat(job, x, y, width, height):  # no cut looks inside
+        for i in range(job.channels):
+            means[i] = image[(y * job.width + x) * job.channels + i]
+            cell.sums[i] = means[i] * width * height
+        cell.pertinence = job.pertinence[level][index] = 0
+        return
     # The common cases are compiled with constant sizes.
     if level == 2 and width == height == 4 and job.channels == 3:
         measure_sixteen(job, image, 3, x, y, children, cell)
@@ -151,17 +174,31 @@ cdef void measure_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
             measure(job, <uint16_t*>job.image, job.top, column << job.top, row << job.top, &cell)
 
 
-cdef void paint(const Job* job, int level, Py_ssize_t x, Py_ssize_t y, const char* colour) noexcept nogil:
-    cdef Py_ssize_t size = job.channels * job.sample_size, at = y * job.width + x, i
-    cdef Py_ssize_t width = min(1 << level, job.width - x), height = min(1 << level, job.height - y)
+cdef inline void paint_rows(
+    const Job* job, Py_ssize_t at, const char* colour, Py_ssize_t size, Py_ssize_t width, Py_ssize_t height, int level
+) noexcept nogil:
     cdef char* first = job.painted + at * size
-    memcpy(first, colour, size)
-    for i in range(size, width * size):
-        first[i] = first[i - size]
+    cdef Py_ssize_t i
+    for i in range(width):
+        memcpy(first + i * size, colour, size)
     for i in range(height):
         if i:
             memcpy(first + i * job.width * size, first, width * size)
         memset(job.levels + at + i * job.width, level, width)
+
+
+cdef void paint(const Job* job, int level, Py_ssize_t x, Py_ssize_t y, const char* colour) noexcept nogil:
+    cdef Py_ssize_t size = job.channels * job.sample_size, at = y * job.width + x
+    cdef Py_ssize_t width = min(1 << level, job.width - x), height = min(1 << level, job.height - y)
+    # Small RGB cells are most of all cells, and get copies of a constant size.
+    if size == 3 and width == 2:
+        paint_rows(job, at, colour, 3, 2, height, level)
+    elif size == 3 and width == 4:
+        paint_rows(job, at, colour, 3, 4, height, level)
+    elif size == 3:
+        paint_rows(job, at, colour, 3, width, height, level)
+    else:
+        paint_rows(job, at, colour, size, width, height, level)
 
 
 cdef int64_t cut_by_pertinence(const Job* job, int level, Py_ssize_t x, Py_ssize_t y) noexcept nogil:
@@ -176,6 +213,8 @@ cdef int64_t cut_by_pertinence(const Job* job, int level, Py_ssize_t x, Py_ssize
     if job.pertinence[level][index] < job.least_pertinence:
         paint(job, level, x, y, job.means[level] + index * job.channels * job.sample_size)
         return 1
+    if level == 1:
+        return min(2, job.width - x) * min(2, job.height - y)
     for i in range(4):
         leaves += cut_by_pertinence(job, level - 1, x + half * (i & 1), y + half * (i >> 1))
     return leaves

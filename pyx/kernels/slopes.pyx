@@ -32,10 +32,11 @@ cdef struct Job:
 
 
 cdef inline int slope_between(int before, int after, int span_before, int span_after) noexcept nogil:
-    """The lesser of the two one-sided slopes, or 0 at a peak or beside a flat."""
-    if before == 0 or after == 0 or (before < 0) != (after < 0):
+    """The mean slope, but at most twice either side's; 0 at a peak or beside a flat."""
+    if <int64_t>before * after <= 0:
         return 0
-    cdef int slope = min((abs(before) << UNIT) // span_before, (abs(after) << UNIT) // span_after)
+    cdef int first = (abs(before) << UNIT) // span_before, second = (abs(after) << UNIT) // span_after
+    cdef int slope = min((first + second) >> 1, 2 * min(first, second))
     return slope if before > 0 else -slope
 
 

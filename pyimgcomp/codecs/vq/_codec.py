@@ -15,7 +15,7 @@ from pyimgcomp.codecs.vq._training import cluster
 from pyimgcomp.core.arrays import Bytes, channel_count
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError, OptionError
-from pyimgcomp.core.rate import squared_error
+from pyimgcomp.core.rate import Dial, squared_error
 
 _DEFAULT_SIZE, _DEFAULT_BLOCK = 256, (4, 4)
 _LARGEST_SEARCHED = 8192
@@ -140,7 +140,7 @@ def _named_codebook(header: _Header, codebook: object) -> Codebook:
     raise FormatError(f"this file needs the codebook of {needed}; {advice}")
 
 
-class _Dial:
+class _Dial(Dial):
     """Steers the codebook's size. With a codebook given there is nothing to steer."""
 
     def __init__(self, image: Bytes, *, codebook: object, size: int | None, block: object, threads: int) -> None:
