@@ -38,7 +38,8 @@ def peer_curves(folder: str, name: str) -> Curves:
 
 def our_curves(folder: str, codec: str, option: str, settings: Sequence[float], **options: Any) -> Curves:
     def trip(image: Pixels, setting: float) -> tuple[bytes, Pixels]:
-        data = pyimgcomp.encode(image, codec, threads=1, **options | {option: setting})
+        chosen: dict[str, Any] = options | {option: setting}
+        data = pyimgcomp.encode(image, codec, threads=1, **chosen)
         return data, pyimgcomp.decode(data, threads=1)
 
     return _curves(folder, settings, trip)
