@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.harness import describe_run
 
-SUITES = ("pde", "jbig")
+SUITES = ("pde", "jbig", "restoration")
 
 
 def main(names: list[str]) -> int:

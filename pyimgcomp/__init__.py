@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from pyimgcomp.core.info import Info as Info
     from pyimgcomp.files.reading import imread as imread
     from pyimgcomp.files.writing import imwrite as imwrite
+    from pyimgcomp.restoration import inpaint as inpaint
+    from pyimgcomp.restoration import restore as restore
 
 _HOMES = {
     "ArrayError": "core.errors",
@@ -37,8 +39,10 @@ _HOMES = {
     "imread": "files.reading",
     "imwrite": "files.writing",
     "info": "codecs._dispatch",
+    "inpaint": "restoration",
+    "restore": "restoration",
 }
-_PACKAGES = ("analysis", "codecs")
+_PACKAGES = ("analysis", "codecs", "restoration")
 
 if not TYPE_CHECKING:
     __all__ = list(_HOMES)

@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, inspection
+from pyimgcomp.cli import coding, inspection, repair
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -13,5 +13,13 @@ def main() -> None:
     """Compress and restore images. Wherever a file is named, - is standard input or output."""
 
 
-for command in (coding.encode, coding.decode, inspection.info, inspection.diff, inspection.demo):
+for command in (
+    coding.encode,
+    coding.decode,
+    inspection.info,
+    inspection.diff,
+    inspection.demo,
+    repair.inpaint,
+    repair.restore,
+):
     main.add_command(command)
