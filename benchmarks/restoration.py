@@ -62,7 +62,7 @@ def race(name: str, peer: str, calls: list[tuple[Call, Call]], target: float, pe
 
 
 def speed() -> Iterator[Figure]:
-    """The slow peers run on every fourth or eighth image."""
+    """The slow peers run on every eighth image."""
     images = datasets.grey("kodak")
     calls: list[tuple[Call, Call]] = []
     for seed, image in enumerate(images[::8]):
@@ -70,7 +70,7 @@ def speed() -> Iterator[Figure]:
         calls.append((partial(restore, damaged), partial(inpaint_biharmonic, damaged, mask)))
     yield race("restore, grey, 50%", "scikit-image's inpaint_biharmonic", calls, 5, peer_repeats=2)
 
-    sparse_images = [salted(image, 0.95, seed) for seed, image in enumerate(images[::4])]
+    sparse_images = [salted(image, 0.95, seed) for seed, image in enumerate(images[::8])]
     calls = [
         (partial(inpaint, image, mask), partial(cv2.inpaint, image, mask.view(np.uint8), 3, cv2.INPAINT_TELEA))
         for image, mask in sparse_images
@@ -128,7 +128,7 @@ def trials(image: Pixels, seed: int) -> Iterator[tuple[str, Pixels]]:
     rng = np.random.default_rng([seed, 1])
     densities = rng.uniform(0.05, 0.5, 3)
     yield "salt-and-pepper", salted(image, densities[0], seed)[0]
-    value = np.uint8(rng.choice([0, 255, rng.integers(256)]))
+    value = np.uint8(rng.choice([0, 255, int(rng.integers(256))]))
     yield "dropouts", np.where(scattered(image.shape, densities[1], seed), value, image)
     impulses = rng.integers(0, 256, image.shape, np.uint8)
     yield "impulses", np.where(scattered(image.shape, densities[2], seed), impulses, image)

@@ -133,4 +133,5 @@ def _marked(drawn: "Pixels", pixels: "Pixels", per_channel: bool) -> "Bits":
     if not per_channel and channel_count(drawn) in (2, 4):
         levels = levels[..., :-1] * (levels[..., -1:] > peak_value(drawn) // 2)
     bright: Bits = levels > levels.max() // 2
-    return bright if per_channel else bright.any(axis=2, keepdims=True)
+    marked: Bits = bright if per_channel else bright.max(axis=2, keepdims=True)
+    return marked

@@ -14,7 +14,9 @@ from pyimgcomp.restoration._windows import NEIGHBOURS, shifted, sum_around, wind
 _NEAR, _FAR = 40, 88  # levels from the local median
 _LEAST_DENSITY, _MOST_DENSITY = 0.005, 0.9
 _LEAST_OUTLIERS = 10
-_ROUNDS = 4
+_ROUNDS = 8
+_FIRST_TOLERANCE = 16  # the distance from the median at which a sample starts out half trusted
+_LONE_SHARE = 0.05  # of the detail, that shows in one channel alone
 _BAND_SAMPLES, _BAND_MARGIN = 1 << 17, 16
 
 
@@ -63,7 +65,7 @@ def _trust(levels: Bytes, density: float) -> Floats:
     """Each sample's chance of being sound, judged in turn against a picture cleaned by the last judgement."""
     observed = levels.astype(np.float32)
     cleaned = np.stack([median(plane, 3 if density < 0.25 else 5, 1) for plane in observed])
-    trust = 1 / (1 + np.square(np.square((observed - cleaned) / _NEAR)))
+    trust: Floats = 1 / (1 + np.square(np.square((observed - cleaned) / _FIRST_TOLERANCE)))
     for _ in range(_ROUNDS):
         predictions = np.stack([_predict(*planes) for planes in zip(cleaned, trust, strict=True)])
         errors = observed - predictions
@@ -72,7 +74,8 @@ def _trust(levels: Bytes, density: float) -> Floats:
             # Fine detail shows in every channel, so what the others have in common is no impulse.
             others = (trust * errors).sum(axis=0) - trust * errors
             own = errors - others / (trust.sum(axis=0) - trust + 0.05)
-            likelihood = 0.2 * likelihood + 0.8 * np.stack([_likelihood(*p) for p in zip(own, trust, strict=True)])
+            shared = np.stack([_likelihood(*planes) for planes in zip(own, trust, strict=True)])
+            likelihood = _LONE_SHARE * likelihood + (1 - _LONE_SHARE) * shared
         trust = likelihood / (likelihood + density / (1 - density) / 256)
         cleaned = predictions + trust * errors
     return trust
@@ -84,7 +87,7 @@ def _predict(cleaned: Floats, trust: Floats) -> Floats:
     total, weights = np.zeros_like(cleaned), np.zeros_like(cleaned)
     for dy, dx in NEIGHBOURS[:4]:
         guess = (shifted(padded, 1, dy, dx) + shifted(padded, 1, -dy, -dx)) / 2
-        weight = 1 / np.square(np.square(_mean_around(np.abs(cleaned - guess), trust) + 0.5))
+        weight = np.float32(1) / np.square(np.square(_mean_around(np.abs(cleaned - guess), trust) + 0.5))
         total += weight * guess
         weights += weight
     return total / weights
@@ -92,7 +95,7 @@ def _predict(cleaned: Floats, trust: Floats) -> Floats:
 
 def _likelihood(errors: Floats, trust: Floats) -> Floats:
     """Student's t with three degrees of freedom, as wide as the sound neighbours' errors."""
-    width = 1.5 * _mean_around(np.abs(errors), trust) + 0.5
+    width = _mean_around(np.abs(errors), trust) + 0.5
     density: Floats = 2 / np.pi / width / np.square(1 + np.square(errors / width))
     return density
 

@@ -14,8 +14,8 @@ from pyimgcomp.restoration import _adaptive
 from pyimgcomp.restoration._samples import Floats, as_mask, as_samples, convert
 
 _METHOD = Option("method", str, "harmonic", "", choices=("harmonic", "biharmonic", "adaptive"))
-# How far from the mask a known sample can matter.
-_REACH = {"harmonic": 1, "biharmonic": 2, "adaptive": 16}
+# Known pixels kept around the mask. A power of two, so that a hole's rim falls between the solvers' coarse cells.
+_MARGIN = 16
 # The solvers' error: in levels for integers, and on the solvers' own scale for floats.
 _LEVEL_TOLERANCE = 0.06
 _FINEST_TOLERANCE = 5e-4
@@ -63,17 +63,19 @@ def inpaint(image: object, mask: object, method: str = "harmonic", *, threads: i
             covered = "the whole image" if missing.all() else f"all of channel {channel}"
             raise ArrayError(f"the mask covers {covered}, which leaves nothing to fill it from; True means missing")
     if missing.any():
-        box = _bounding_box(missing, _REACH[method])
-        _fill(pixels[box], [np.ascontiguousarray(plane) for plane in np.moveaxis(missing[box], 2, 0)], method, threads)
+        box = _bounding_box(missing)
+        # The cores need 1 for True, and Pillow's bool arrays hold 255.
+        masks = [np.not_equal(plane, 0, order="C") for plane in np.moveaxis(missing[box].view(np.uint8), 2, 0)]
+        _fill(pixels[box], masks, method, threads)
     return result
 
 
-def _bounding_box(missing: Bits, margin: int) -> tuple[slice, slice]:
+def _bounding_box(missing: Bits) -> tuple[slice, slice]:
     lines = missing.reshape(len(missing), -1)
     rows, columns = np.flatnonzero(lines.any(axis=1)), np.flatnonzero(lines.any(axis=0)) // missing.shape[2]
     return (
-        slice(max(rows[0] - margin, 0), rows[-1] + margin + 1),
-        slice(max(columns[0] - margin, 0), columns[-1] + margin + 1),
+        slice(max(rows[0] - _MARGIN, 0), rows[-1] + _MARGIN + 1),
+        slice(max(columns[0] - _MARGIN, 0), columns[-1] + _MARGIN + 1),
     )
 
 
@@ -139,13 +141,13 @@ def _load(samples: Pixels, missing: Bits) -> tuple[Floats, _Scale]:
     # Any known sample can stand in for the missing ones without changing the range.
     known = np.where(missing, samples.flat[int(missing.argmin())], samples)
     scale = _Scale.of(known)
-    values = known.astype(_working_type(samples), copy=False)
+    values: Pixels = known.astype(_working_type(samples), copy=False)
     values -= scale.centre
     return np.ldexp(values, -scale.exponent, out=values).astype(np.float32, copy=False), scale
 
 
 def _store(samples: Pixels, missing: Bits, plane: Floats, scale: _Scale, *, bounded: bool) -> None:
-    values = plane.astype(_working_type(samples), copy=False)
+    values: Pixels = plane.astype(_working_type(samples), copy=False)
     np.ldexp(values, scale.exponent, out=values)
     values += scale.centre
     if bounded:

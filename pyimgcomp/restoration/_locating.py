@@ -32,7 +32,7 @@ def locate_constants(plane: Pixels, rates: dict[float, float]) -> Bits:
     """The damaged samples of one channel, given one or two values and the rate at which each struck."""
     classes = np.zeros(plane.shape, np.uint8)  # 0 for an ordinary sample
     for index, value in enumerate(rates, 1):
-        classes += (plane == value) * np.uint8(index)
+        classes += (plane == plane.dtype.type(value)) * np.uint8(index)
     damage = np.array([0, *rates.values(), 0][:3])
     chances = _MIXES * (1 - damage.sum()) + damage
     surprises = np.array([[-math.log(chance + 1e-4) for chance in mix] for mix in chances])
@@ -42,7 +42,8 @@ def locate_constants(plane: Pixels, rates: dict[float, float]) -> Bits:
         seen = np.bincount(groups * np.uint16(3) + classes.ravel(), minlength=len(_MIXES) * count * 3)
         mixes = _likeliest_mixes(seen.reshape(-1, count, 3), surprises).take(groups).reshape(plane.shape)
     damaged = _ODDS_TO_KEEP * (1 - _MIXES) * damage > _MIXES * (1 - damage.sum() + damage)
-    return damaged.take(mixes * np.uint16(3) + classes)
+    mask: Bits = damaged.take(mixes * np.uint16(3) + classes)
+    return mask
 
 
 def _likeliest_mixes(seen: Pixels, surprises: Pixels) -> Bytes:

@@ -34,9 +34,7 @@ def as_mask(mask: object, shape: tuple[int, ...]) -> Bits:
     if given.shape not in (shape[:2], (*shape[:2], 1), shape):
         allowed = f"{shape[:2]}" if shape[2] == 1 else f"{shape[:2]} or {shape}"
         raise ArrayError(f"the mask's shape is {given.shape}, but the image needs {allowed}")
-    # Pillow's bool arrays hold 255 for True.
-    flags = given.view(np.uint8) if given.dtype == np.bool_ else given
-    return np.ascontiguousarray(flags != 0).reshape(*shape[:2], -1)
+    return given.astype(np.bool_, copy=False).reshape(*shape[:2], -1)
 
 
 def require_finite(samples: Pixels) -> None:
