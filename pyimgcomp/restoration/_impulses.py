@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from pyimgcomp.core.arrays import Bits, Bytes
+from pyimgcomp.core.arrays import Bits, Bytes, Pixels
 from pyimgcomp.core.threads import run_all
 from pyimgcomp.restoration._constants import is_everywhere
 from pyimgcomp.restoration._filters import median
@@ -87,7 +87,7 @@ def _predict(cleaned: Floats, trust: Floats) -> Floats:
     total, weights = np.zeros_like(cleaned), np.zeros_like(cleaned)
     for dy, dx in NEIGHBOURS[:4]:
         guess = (shifted(padded, 1, dy, dx) + shifted(padded, 1, -dy, -dx)) / 2
-        weight = np.float32(1) / np.square(np.square(_mean_around(np.abs(cleaned - guess), trust) + 0.5))
+        weight = 1 / np.square(np.square(_mean_around(np.abs(cleaned - guess), trust) + 0.5))
         total += weight * guess
         weights += weight
     return total / weights
@@ -101,5 +101,5 @@ def _likelihood(errors: Floats, trust: Floats) -> Floats:
 
 
 def _mean_around(values: Floats, weights: Floats) -> Floats:
-    mean: Floats = np.maximum(sum_around(values * weights, 5, 5), 0) / (sum_around(weights, 5, 5) + 0.01)
+    mean: Pixels = sum_around(values * weights, 5, 5).clip(0) / (sum_around(weights, 5, 5) + np.float32(0.01))
     return mean
