@@ -23,6 +23,9 @@ FLAGS = (
     if MSVC
     else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-strict-aliasing"]
 )
+if not MSVC:
+    # Python asks for wrapping signed integers, which stops loops with `int` indices from being vectorised.
+    FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
 
 DIRECTIVES = {

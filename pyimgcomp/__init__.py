@@ -44,7 +44,7 @@ _HOMES = {
     "inpaint": "restoration",
     "restore": "restoration",
 }
-_PACKAGES = ("analysis", "codecs", "restoration")
+_PACKAGES = ("analysis", "codecs", "restoration", "video")
 
 if not TYPE_CHECKING:
     __all__ = list(_HOMES)

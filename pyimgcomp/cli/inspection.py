@@ -1,11 +1,15 @@
 """`info`, `diff` and `demo`."""
 
+import io
+import sys
+from contextlib import nullcontext
 from typing import Any
 
 import click
 
 from pyimgcomp.cli import shell
 from pyimgcomp.codecs._table import CODECS
+from pyimgcomp.core.video import VIDEO_MAGIC
 
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -32,13 +36,22 @@ def _print(fields: dict[str, Any], as_json: bool) -> None:
 @_json
 def info(source: str, as_json: bool) -> None:
     """Describe a compressed file without decoding it."""
+    from pathlib import Path
+
     from pyimgcomp.codecs import _dispatch
 
-    with shell.about(source):
-        data = shell.read_input(source)
-        found = _dispatch.info(data)
+    with shell.about(source), nullcontext(sys.stdin.buffer) if source == "-" else Path(source).open("rb") as file:
+        stream = file if file.seekable() else io.BytesIO(file.read())
+        is_video, size = stream.read(len(VIDEO_MAGIC)) == VIDEO_MAGIC, stream.seek(0, io.SEEK_END)
+        stream.seek(0)
+        if is_video:  # which may be far too large to read whole
+            from pyimgcomp.video._reader import describe
+
+            found = describe(stream)
+        else:
+            found = _dispatch.info(stream.read())
     fields = {name: getattr(found, name) for name in ("codec", "width", "height", "channels", "bit_depth")}
-    fields |= {"bytes": len(data), "bpp": 8 * len(data) / (found.width * found.height)}
+    fields |= {"bytes": size, "bpp": 8 * size / (found.width * found.height * max(found.options.get("frames", 1), 1))}
     fields |= {"icc_bytes": len(found.icc or b""), "exif_bytes": len(found.exif or b"")}
     _print(fields | {"options": found.options}, as_json)
 

@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, inspection, repair, vq
+from pyimgcomp.cli import coding, inspection, repair, video, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -22,5 +22,6 @@ for command in (
     repair.inpaint,
     repair.restore,
     vq.vq,
+    video.video,
 ):
     main.add_command(command)

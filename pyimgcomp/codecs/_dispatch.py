@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from pyimgcomp.codecs._table import CODECS, DEFAULT_CODEC, Codec, codec_named
 from pyimgcomp.core import container
 from pyimgcomp.core.arrays import Picture, Pixels, as_picture, bit_depth, peak_value, rescale
@@ -11,6 +13,7 @@ from pyimgcomp.core.info import Info
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.threads import thread_count
+from pyimgcomp.core.video import VIDEO_MAGIC
 
 Data = bytes | bytearray | memoryview
 
@@ -37,7 +40,9 @@ def encode(
     b'PDE1'
     """
     picture = as_picture(image)
-    chosen = codec_named(_default_codec(picture.pixels, options) if codec is None else codec)
+    if codec is None:
+        codec, options = _default_codec(picture.pixels, options)
+    chosen = codec_named(codec)
     settings = check_options(chosen.options, options, chosen.name) | {"threads": thread_count(threads)}
     _refuse_rivals(chosen, options)
     icc, exif = _metadata(icc, "icc"), _metadata(exif, "exif")
@@ -55,9 +60,19 @@ def encode(
     return data
 
 
-def _default_codec(pixels: Pixels, options: dict[str, Any]) -> str:
-    needs_exact_codec = options.get("max_error") is not None or bit_depth(pixels) != 8
-    return "vcf" if needs_exact_codec else DEFAULT_CODEC
+def _default_codec(pixels: Pixels, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The codec for a caller who named none, and the options for it."""
+    if bit_depth(pixels) == 8 and options.get("max_error") is None:
+        return DEFAULT_CODEC, options
+    options = dict(options)
+    asked: dict[str, Any] = {name: options.pop(name) for name in ("quality", "effort") if name in options}
+    quality = check_options(CODECS[DEFAULT_CODEC].options, asked, DEFAULT_CODEC)["quality"]
+    if asked.get("quality") is not None:
+        if rivals := [name for name in ("max_error", "loss", "psnr", "bpp") if options.get(name) is not None]:
+            raise OptionError(f"quality and {rivals[0]} both set the size; give only one")
+        if bit_depth(pixels) > 8:  # about the PSNR that this quality gives a photograph
+            options["psnr"] = float(np.interp(quality, (0, 75, 100), (24, 38, 60)))
+    return "vcf", options
 
 
 def _refuse_rivals(codec: Codec, options: dict[str, Any]) -> None:
@@ -159,6 +174,8 @@ def _codec_of(data: bytes, name: str | None) -> Codec:
 def why_unknown(data: bytes, expected: str) -> str:
     if not data:
         return "the file is empty"
+    if data.startswith(VIDEO_MAGIC):
+        return "this is a video: use pyimgcomp.video.Reader, or `pyimgcomp video decode`"
     if any(magic.startswith(data) for codec in CODECS.values() for magic in codec.magics):
         return f"the file is cut short, after {len(data)} bytes of its magic"
     return f"not {expected}: the magic, {data[:4]!r}, is unknown or the header is cut short"

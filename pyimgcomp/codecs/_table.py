@@ -44,10 +44,16 @@ TARGETS = (
 _PYIC: dict[str, Any] = {"extensions": (".pyic",), "magics": (b"PYIC",)}
 _LAYOUT = Option("layout", str, "9555", "The widths of a codeword's fields.", choices=("9555", "6666"))
 _CODEBOOK = Option("codebook", object, None, "A codebook file; without one, vectors are trained and embedded.")
+_QUALITY = Option("quality", float, 75, "From 0, the smallest file, to 100.", 0, 100)
+_EFFORT = Option("effort", int, 5, "From 1, the quickest, to 9, the smallest file.", 1, 9)
 _BACKEND = Option("backend", str, "auto", "Which coder runs.", choices=("auto", "native", "python"))
 
 # fmt: off
 _ROWS = (
+    Codec(
+        "hybrid", "the default: small files of any picture", **_PYIC, pyic_id=4, channels=(1, 2, 3, 4), depths=(8,),
+        steered=("quality",), options=(_QUALITY, _EFFORT, *TARGETS),
+    ),
     Codec(
         "pde", "edges and diffusion, as PDE1 files", (".pde",), channels=(3,), depths=(8,), magics=(b"PDE1",),
         options=(
@@ -121,7 +127,7 @@ _ROWS = (
 # fmt: on
 
 CODECS = {codec.name: codec for codec in _ROWS}
-DEFAULT_CODEC = "dct"
+DEFAULT_CODEC = "hybrid"
 
 
 def codec_named(name: object) -> Codec:

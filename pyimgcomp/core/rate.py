@@ -11,6 +11,7 @@ from pyimgcomp.core.errors import TargetError
 # Stop this close to the target: half of what callers are promised.
 _CLOSE_DB = 0.05
 _CLOSE_RATIO = 1.01
+_NEARBY = 16
 
 
 class Dial(ABC):
@@ -65,7 +66,7 @@ def fit_size(dial: Dial, bpp: float, pixels: int, wrap: Callable[[bytes], bytes]
         nonlocal best, smallest
         data = wrap(dial.payload(dial.finest - steps_down))
         spare, smallest = math.log(bpp / (8 * len(data) / pixels)), min(smallest, len(data))
-        best = data if spare >= 0 else best  # each probe that fits is finer than the last
+        best = data if spare >= 0 and len(data) >= len(best) else best
         return spare
 
     _search(margin, dial.finest, math.log(_CLOSE_RATIO))
@@ -76,7 +77,7 @@ def fit_size(dial: Dial, bpp: float, pixels: int, wrap: Callable[[bytes], bytes]
 
 
 def _search(margin_at: Callable[[int], float], last: int, close: float) -> tuple[int, float]:
-    """The lowest step found in 0..last whose margin is not negative, or else the best; and that margin.
+    """The step in 0..last, and its margin, nearest above zero; if all fail, the nearest below.
 
     Margins rise with the step, though not strictly. The ends are slow or useless, so they are probed last.
     """
@@ -96,6 +97,10 @@ def _search(margin_at: Callable[[int], float], last: int, close: float) -> tuple
         if 0 <= probes[step] <= close:
             break
         failing, passing = (step, passing) if probes[step] < 0 else (failing, step)
-    passed = [at for at, margin in probes.items() if margin >= 0]
-    step = min(passed) if passed else max(probes, key=probes.__getitem__)
-    return step, probes[step]
+    # Where one changed decision sways many others, margins jump about, and a step nearby may land closer.
+    for offset in range(1, _NEARBY if 0 < passing <= last else 0):
+        if any(0 <= margin <= 2 * close for margin in probes.values()):
+            break
+        step = min(max(passing + offset * offset // 4 * (-1) ** offset, 0), last)
+        probes[step] = probes[step] if step in probes else margin_at(step)
+    return min(probes.items(), key=lambda probe: (probe[1] < 0, abs(probe[1]), probe[0]))

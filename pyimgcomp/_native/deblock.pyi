@@ -1,0 +1,3 @@
+from pyimgcomp._native.canvas import Canvas
+
+def deblock(canvas: Canvas, index: int, limit: int, threads: int) -> None: ...

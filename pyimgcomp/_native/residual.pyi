@@ -1,0 +1,1 @@
+"""This part of the cell coder has a C interface only: see residual.pxd."""

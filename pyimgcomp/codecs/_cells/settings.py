@@ -1,0 +1,81 @@
+"""Tools, quantiser steps and efforts."""
+
+import enum
+import math
+import zlib
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pyimgcomp._native.tiles import STATE_SIZE
+
+
+class Tools(enum.IntFlag):
+    """What a picture's cells may use; cells.pxd has the same numbers."""
+
+    HALVES = 1
+    SINES = 2
+    GUIDED = 4
+    SHARP = 8
+    PALETTES = 16
+    COPIES = 32
+    REFERENCES = 64
+
+
+# How many bits a squared error of one step is worth, which sets every choice between rate and distortion.
+WORTH = 3.3
+MAX_STEP = 1 << 16
+# The step at qualities 0, 75 and 100, in 16ths of a sample; in between it changes by a constant ratio.
+_COARSEST, _USUAL, _FINEST = 24000, 1150, 60
+
+
+def step_for(quality: float) -> int:
+    if quality < 75:
+        return round(_COARSEST * math.pow(_USUAL / _COARSEST, quality / 75))
+    return round(_USUAL * math.pow(_FINEST / _USUAL, quality / 25 - 3))
+
+
+def quality_for(step: int) -> float:
+    if step > _USUAL:
+        return 75 * math.log(step / _COARSEST) / math.log(_USUAL / _COARSEST)
+    return 75 + 25 * math.log(step / _USUAL) / math.log(_FINEST / _USUAL)
+
+
+class Effort(NamedTuple):
+    """How hard the search looks; contest.pxd explains the fields."""
+
+    smallest: int
+    halvings: int
+    angle_gap: int
+    finalists: int
+    transforms: int
+    patience: float
+
+    def for_search(self) -> dict[str, Any]:
+        return self._asdict()
+
+    @property
+    def tools(self) -> Tools:
+        return Tools.GUIDED | Tools(Tools.HALVES * bool(self.halvings) | Tools.SINES * bool(self.transforms))
+
+
+EFFORTS = {
+    1: Effort(3, 0, 32, 1, 0, 1.0),
+    2: Effort(2, 0, 16, 1, 0, 1.02),
+    3: Effort(2, 0, 8, 2, 1, 1.04),
+    4: Effort(2, 1, 16, 1, 0, 1.02),
+    5: Effort(2, 1, 16, 1, 1, 1.04),
+    6: Effort(2, 1, 8, 2, 1, 1.08),
+    7: Effort(2, 1, 8, 3, 2, 1.12),
+    8: Effort(2, 2, 8, 3, 2, 1.08),
+    9: Effort(2, 3, 8, 3, 2, 1.12),
+}
+
+PRIORS = Path(__file__).with_name("priors.bin")
+
+
+@cache
+def starting_states(sharp: bool) -> bytes:
+    """The trained luma and chroma states, for photographs or for drawings."""
+    size = 2 * STATE_SIZE
+    return zlib.decompress(PRIORS.read_bytes())[sharp * size :][:size]

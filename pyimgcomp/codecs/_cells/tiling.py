@@ -1,0 +1,57 @@
+"""Tiles: rectangles that are coded apart, each with its own stream and models, so that threads can share a picture."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+from pyimgcomp._native.canvas import Canvas
+from pyimgcomp._native.tiles import Tile
+from pyimgcomp.core.errors import LimitError
+from pyimgcomp.core.limits import MAX_PIXELS
+from pyimgcomp.core.threads import run_all
+
+Bounds = tuple[int, int, int, int]
+
+
+def new_canvas(width: int, height: int, colour: bool, shrink: int = 0) -> Canvas:
+    if max(width, 64) * max(height, 64) > max(2 * width * height, MAX_PIXELS):
+        raise LimitError(f"{width}x{height} is too thin to pad to 64x64 cells; use the vcf codec")
+    return Canvas(width, height, colour, shrink)
+
+
+class Grid(NamedTuple):
+    columns: int
+    rows: int
+
+    @classmethod
+    def of_about(cls, count: int, width: int, height: int, unit: int = 64) -> "Grid":
+        """Tiles side by side tend to have more equal work than tiles above each other, so columns come in pairs."""
+        if count < 2:
+            return cls(1, 1)
+        columns = min(2 * max(1, round(math.sqrt(count * width / height) / 2)), -(-width // unit))
+        return cls(columns, min(-(-count // columns), -(-height // unit)))
+
+    def bounds(self, width: int, height: int, unit: int = 64) -> list[Bounds]:
+        def edges(side: int, count: int) -> list[tuple[int, int]]:
+            return list(pairwise(unit * (-(-side // unit) * index // count) for index in range(count + 1)))
+
+        rows, columns = edges(height, self.rows), edges(width, self.columns)
+        return [(left, top, right, bottom) for top, bottom in rows for left, right in columns]
+
+
+def for_each_tile(makers: Sequence[Callable[[], Tile]], work: Callable[[Tile, int], object], threads: int) -> None:
+    """Call `work(tile, stream)` on each. Tiles are made as they are needed, to bound the memory in use."""
+    running: set[Tile] = set()
+
+    def run(stream: int) -> None:
+        running.add(tile := makers[stream]())
+        work(tile, stream)
+        running.discard(tile)
+
+    try:
+        run_all([partial(run, stream) for stream in range(len(makers))], threads)
+    finally:
+        for tile in list(running):  # after Ctrl-C
+            tile.cancelled = True

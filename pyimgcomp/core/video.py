@@ -1,0 +1,11 @@
+"""What is known about video without loading its codec: its magic, and the options that `--help` lists."""
+
+from pyimgcomp.core.options import Option
+
+VIDEO_MAGIC = b"PYIV\xd2\x9c\r\n"
+
+OPTIONS = (
+    Option("quality", float, 75, "From 0, the smallest file, to 100.", 0, 100),
+    Option("segment", int, 250, "Frames in each self-contained segment.", 1, 2**31),
+    Option("lookahead", int, 40, "Frames held back to learn the background from.", 0, 10_000),
+)

@@ -1,0 +1,184 @@
+"""Recording: what goes into each segment, how finely, and when it reaches the file."""
+
+import math
+import os
+from collections import deque
+from contextlib import suppress
+from fractions import Fraction
+from itertools import takewhile
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from pyimgcomp.codecs._cells.settings import step_for
+from pyimgcomp.core.errors import ArrayError, Error, OptionError
+from pyimgcomp.core.options import check_options
+from pyimgcomp.core.storage import PathLike, naming
+from pyimgcomp.core.threads import thread_count
+from pyimgcomp.core.video import OPTIONS
+from pyimgcomp.video import _background, _container
+from pyimgcomp.video._frames import Planes, to_planes
+from pyimgcomp.video._pictures import SegmentEncoder
+
+# Every fourth frame is finer, as the three after it lean on it.
+_CASCADE = (0.8, 1.15, 1.0, 1.15)
+# The background's step beside a frame's, when it will be seen for a whole segment.
+_BACKGROUND_STEP = 0.38
+_REFRESH_STEP = 0.5
+_KEY_FRAME_STEP = 0.65
+_REFRESH_EVERY = 40
+_HISTORY, _HISTORY_GAP = 12, 3
+_STILL_SHARE = 0.7
+
+
+class _Held(NamedTuple):
+    planes: Planes
+    starts_scene: bool
+
+
+class Writer:
+    """Writes frames to a .pyiv file, or to a binary file object.
+
+    A frame is an RGB or grey array, or a (y, u, v) tuple of 4:2:0 planes; the first sets the size. At most
+    `lookahead` frames are held back to learn the background from, and every other frame is already in the file.
+    A new self-contained segment starts every `segment` frames, and when the scene changes. `full_range` says that
+    YUV spans 0 to 255 instead of 16 to 235.
+
+    >>> import io, numpy as np
+    >>> from pyimgcomp.video import Reader
+    >>> with Writer(file := io.BytesIO(), fps=10) as writer:
+    ...     writer.write(np.zeros((48, 64, 3), np.uint8))
+    >>> [frame.shape for frame in Reader(file)]
+    [(48, 64, 3)]
+    """
+
+    def __init__(
+        self,
+        path: PathLike | IO[bytes],
+        fps: float | Fraction | str = 25,
+        *,
+        quality: float = 75,
+        segment: int = 250,
+        lookahead: int = 40,
+        full_range: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        settings = check_options(OPTIONS, {"quality": quality, "segment": segment, "lookahead": lookahead}, "video")
+        self._step, self._segment, self._lookahead = step_for(settings["quality"]), *list(settings.values())[1:]
+        self._fps, self._full_range, self._threads = parse_fps(fps), bool(full_range), thread_count(threads)
+        self._path, self._name = path, getattr(path, "name", "the stream") if hasattr(path, "write") else path
+        self._tags = b""
+        self._file: IO[bytes] | None = None
+        self._form: _container.Format | None = None
+        self._encoder: SegmentEncoder | None = None
+        self._held: deque[_Held] = deque()
+        self._history: deque[Planes] = deque(maxlen=_HISTORY)
+        self._last: Planes | None = None
+        self._usual_change = math.inf
+        self._written = self._in_segment = 0
+        self._closed = False
+
+    def write(self, frame: object) -> None:
+        """Add a frame. One that does not fit raises ArrayError, and changes nothing."""
+        if self._closed:
+            raise Error("the writer is closed")
+        planes = to_planes(frame, self._full_range)
+        (height, width), colour = planes[0].shape, len(planes) == 3
+        if self._form is None:
+            traits = colour, self._full_range, colour and isinstance(frame, tuple | list)
+            self._open(_container.Format(width, height, self._fps, *traits, self._tags))
+        elif (width, height, colour) != (self._form.width, self._form.height, self._form.colour):
+            kinds = ["grey", "colour"]
+            raise ArrayError(
+                f"frame {self._written + len(self._held)} is {width}x{height} {kinds[colour]}, "
+                f"but the video is {self._form.width}x{self._form.height} {kinds[self._form.colour]}"
+            )
+        self._held.append(_Held(planes, self._starts_scene(planes)))
+        if len(self._held) > self._lookahead:
+            self._emit()
+
+    def flush(self) -> None:
+        """Write out the frames held back, and wait until they are on the disk."""
+        while self._held:
+            self._emit()
+        if self._file is not None and not self._closed:
+            with suppress(OSError, AttributeError):  # pipes and buffers have nothing to wait for
+                os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        """Finish the file. With no frames written there is no size to record, and no file is made."""
+        try:
+            if not self._closed and self._file is not None:
+                while self._held:
+                    self._emit()
+                self._put(_container.segment_end(last=True))
+                self.flush()
+        finally:
+            self._closed = True
+            if self._file is not None and self._file is not self._path:
+                self._file.close()
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self, form: _container.Format) -> None:
+        self._file = self._path if hasattr(self._path, "write") else Path(self._path).open("wb")  # type: ignore[assignment]  # noqa: SIM115
+        self._form = form
+
+    def _put(self, data: bytes) -> None:
+        assert self._file is not None
+        with naming(self._name):
+            self._file.write(data)
+            self._file.flush()
+
+    def _starts_scene(self, planes: Planes) -> bool:
+        change = _background.change(self._last, planes) if self._last else math.inf
+        cut = _background.is_cut(change, self._usual_change)
+        self._last, self._usual_change = planes, change
+        return cut
+
+    def _emit(self) -> None:
+        assert self._form is not None
+        frame, opening = self._held[0], b""
+        # If coding is interrupted the models are half trained, so the next frame starts a new segment.
+        encoder, self._encoder = self._encoder, None
+        if frame.starts_scene:
+            self._history.clear()
+        if encoder is None or frame.starts_scene or self._in_segment == self._segment:
+            encoder, self._in_segment = SegmentEncoder(self._form, self._threads), 0
+            opening = _container.segment_end(last=False) if self._written else b""
+            opening += _container.segment_header(self._form, self._written)
+        step = self._step * _CASCADE[self._in_segment % len(_CASCADE)]
+        payload = encoder.encode(frame.planes, step, *self._new_background())
+        self._put(opening + _container.packet(payload, self._written))
+        self._held.popleft()
+        if self._written % _HISTORY_GAP == 0:
+            self._history.append(frame.planes)
+        self._encoder, self._written, self._in_segment = encoder, self._written + 1, self._in_segment + 1
+
+    def _new_background(self) -> tuple[Planes | None, float]:
+        """The background to send before the next frame, if any, and its step."""
+        frames_left = self._segment - self._in_segment
+        if self._in_segment % _REFRESH_EVERY or (self._in_segment and frames_left < _REFRESH_EVERY // 2):
+            return None, 0
+        first, *later = self._held
+        coming = [first.planes, *(held.planes for held in takewhile(lambda held: not held.starts_scene, later))]
+        if len(coming) <= self._lookahead and len(coming) < len(self._held):  # the scene ends within sight
+            frames_left = min(frames_left, len(coming))
+        background, still_share = _background.estimate([*self._history, *coming] if len(coming) < 20 else coming)
+        if still_share < _STILL_SHARE:  # the camera moves: there is only a key frame to give
+            return (None, 0) if self._in_segment else (first.planes, self._step * _KEY_FRAME_STEP)
+        least = _REFRESH_STEP if self._in_segment else _BACKGROUND_STEP
+        return background, self._step * max(least, frames_left**-0.3)
+
+
+def parse_fps(fps: float | Fraction | str) -> Fraction:
+    try:
+        rate = Fraction(fps.replace(":", "/") if isinstance(fps, str) else fps).limit_denominator(1_000_000)
+    except (ValueError, TypeError, ZeroDivisionError, OverflowError):
+        rate = Fraction(0)
+    if not 0 < rate <= 30_000:
+        raise OptionError(f"fps must be a positive number or a ratio such as 30000/1001, not {fps!r}")
+    return rate

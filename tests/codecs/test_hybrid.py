@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from skimage import data as samples
+
+import pyimgcomp
+from pyimgcomp.analysis._demo import drawn_picture
+from pyimgcomp.analysis._peers import PEERS
+from pyimgcomp.codecs import hybrid
+from pyimgcomp.codecs._cells.settings import step_for
+from pyimgcomp.core import container
+from tests.support import picture, psnr, sample
+
+
+def lettering(height, width):
+    """A few glyphs, repeated: work for palettes, copies and the identity transform."""
+    rng = np.random.default_rng(height)
+    glyphs = rng.choice(np.uint8([0, 120, 255, 255]), (4, 11, 9))
+    page = np.block([[glyphs[n] for n in row] for row in rng.integers(4, size=(height // 11 + 1, width // 9 + 1))])
+    page[: height // 2] = 255
+    return np.dstack([page, page, 255 - page // 2])[:height, :width]
+
+
+@pytest.mark.parametrize("effort", range(1, 10))
+@pytest.mark.parametrize("kind", ["photograph", "lettering", "noise"])
+def test_the_decoder_gives_the_encoders_own_picture(kind, effort):
+    rng = np.random.default_rng(effort)
+    shape = rng.integers(1, 130, 2)
+    image = {"photograph": picture(*shape), "lettering": lettering(*shape)}.get(kind)
+    image = rng.integers(0, 256, (*shape, 3), np.uint8) if image is None else image
+    image = np.ascontiguousarray(image[..., 0] if effort % 3 == 0 else image)
+    frame = container.Frame(*shape[::-1].tolist(), image.size // shape.prod(), 8)
+    for quality in (0, rng.uniform(30, 90), 100):
+        payload, own = hybrid._Dial(image, effort=effort, threads=2).code(step_for(quality))
+        np.testing.assert_array_equal(hybrid._decode(payload, frame, threads=1), own.reshape(image.shape))
+    assert psnr(image, own.reshape(image.shape)) > 50
+
+
+def test_it_is_the_default_but_for_what_must_be_exact():
+    assert pyimgcomp.info(pyimgcomp.encode(sample("coffee"))).options == {"quality": 75}
+    assert pyimgcomp.info(pyimgcomp.encode(sample("coffee"))).codec == "hybrid"
+    for image, options in [
+        (picture(9, 9, 1, np.uint16), {}),
+        (picture(9, 9, 1, bool), {}),
+        (picture(9, 9), {"max_error": 0}),
+    ]:
+        data = pyimgcomp.encode(image, **options)
+        assert pyimgcomp.info(data).codec == "vcf"
+        np.testing.assert_array_equal(pyimgcomp.decode(data), image)
+
+
+def test_a_quality_does_not_cost_depth_or_exactness():
+    bilevel, deep = picture(30, 30, 1, bool), picture(30, 30, 3, np.uint16)
+    np.testing.assert_array_equal(pyimgcomp.decode(pyimgcomp.encode(bilevel, quality=10, effort=1)), bilevel)
+    low, high = (pyimgcomp.decode(pyimgcomp.encode(deep, quality=quality)) for quality in (40, 90))
+    assert low.dtype == np.uint16
+    assert psnr(deep, low) < psnr(deep, high)
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_alpha_is_exact(channels):
+    image = picture(40, 50, channels)
+    np.testing.assert_array_equal(pyimgcomp.decode(pyimgcomp.encode(image, quality=5))[..., -1], image[..., -1])
+
+
+def test_few_colours_are_stored_exactly_when_that_is_smaller():
+    image = np.uint8([[200, 30, 30], [0, 0, 0], [10, 250, 90]])[picture(90, 90, 1) // 100]
+    data = pyimgcomp.encode(image)
+    assert pyimgcomp.info(data).options == {"lossless": True}
+    np.testing.assert_array_equal(pyimgcomp.decode(data), image)
+
+
+def test_size_and_psnr_rise_with_quality():
+    image = sample("coffee")
+    files = [pyimgcomp.encode(image, quality=quality) for quality in range(0, 101, 10)]
+    assert (np.diff([len(data) for data in files]) > 0).all()
+    assert (np.diff([psnr(image, pyimgcomp.decode(data)) for data in files]) > 0).all()
+
+
+@pytest.mark.parametrize("image", [samples.chelsea()[:256, 64:320], drawn_picture()[128:, :256]], ids=["cat", "boat"])
+def test_smaller_than_webp_at_its_psnr_and_smaller_with_effort(image):
+    webp = PEERS["webp"].encode(image, 60)
+    target = psnr(image, PEERS["webp"].decode(webp, image))
+    quick, usual = (len(pyimgcomp.encode(image, psnr=target, effort=effort)) for effort in (1, 5))
+    assert usual < quick < len(webp)
+
+
+def test_repeats_are_copied():
+    tile = np.pad(np.random.default_rng(0).integers(0, 256, (20, 20), np.uint8), [(0, 13), (0, 30)])
+    once, often = (len(pyimgcomp.encode(np.tile(tile, (n, n)), quality=60)) for n in (1, 5))
+    assert often < 3 * once
+
+
+def test_an_unknown_tool_is_refused_by_name():
+    found = container.unpack(pyimgcomp.encode(sample("coffee")))
+    payload = found.payload[:2] + container.varint(found.payload[2] | 256) + found.payload[3:]
+    with pytest.raises(pyimgcomp.FormatError, match=r"tools .* 0x100"):
+        pyimgcomp.decode(container.pack(found._replace(payload=payload)))
+
+
+def test_no_basis_value_is_near_a_rounding_boundary():
+    """So that no maths library can give other tables."""
+    for side in (4, 8, 16, 32, 64):
+        k, i = np.mgrid[:side, :side]
+        cosines = np.sqrt(np.where(k, 2, 1) / side) * np.cos(np.pi * k * (2 * i + 1) / (2 * side))
+        sines = np.sqrt(4 / (2 * side + 1)) * np.sin(np.pi * (2 * k + 1) * (i + 1) / (2 * side + 1))
+        assert np.abs(4096 * np.array([cosines, sines]) % 1 - 0.5).min() > 1e-4

@@ -1,0 +1,162 @@
+import contextlib
+import io
+import warnings
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import pyimgcomp
+from pyimgcomp import video
+from pyimgcomp.video import _container, _frames, _pictures
+from tests.support import psnr
+from tests.video.clips import play, record, scene
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (17, 129), (65, 63), (130, 70)], ids=str)
+def test_any_size(shape, channels):
+    frames = scene(6, *shape, channels)
+    decoded = np.array(play(record(frames, quality=85)))
+    assert decoded.shape == np.shape(frames)
+    assert psnr(np.array(frames), decoded) > 28
+
+
+@pytest.mark.parametrize(("shape", "pan", "lookahead"), [((45, 77), 0, 40), ((45, 77), 3, 0), ((150, 1800), 1, 3)])
+def test_no_drift(shape, pan, lookahead, monkeypatch):
+    own, encode = [], _pictures.SegmentEncoder.encode
+
+    def watched(self, *arguments):
+        payload = encode(self, *arguments)
+        own.append(self.recent[0].byte_planes())
+        return payload
+
+    monkeypatch.setattr(_pictures.SegmentEncoder, "encode", watched)
+    frames = scene(70 if shape[1] < 100 else 4, *shape, pan=pan)
+    data = record(frames, lookahead=lookahead, threads=2)
+    for ours, theirs in zip(own[:], play(data, planes=True, threads=1), strict=True):
+        assert all(map(np.array_equal, ours, theirs))
+    assert record(frames, lookahead=lookahead, threads=1) == data
+    assert psnr(frames[-1], play(data)[-1]) > 30
+
+
+def test_planes_come_back_as_planes_and_the_rate_is_kept():
+    planes = [_frames.to_planes(frame, False) for frame in scene(3, 21, 31)]
+    with video.Reader(io.BytesIO(record(planes, fps="30000/1001", quality=100))) as reader:
+        assert (len(reader), reader.fps, reader.width, reader.height) == (3, Fraction(30000, 1001), 31, 21)
+        assert min(map(psnr, planes[2], reader[-1])) > 50
+
+
+def test_colours_follow_bt601():
+    bars = np.uint8([[255, 255, 255], [0, 0, 0], [255, 0, 0], [0, 0, 255]])[None].repeat(2, axis=0).repeat(8, axis=1)
+    luma, blue, red = planes = _frames.to_planes(bars, False)
+    assert (luma[0, ::8].tolist(), blue[0, ::4].tolist(), red[0, ::4].tolist()) == (
+        [235, 16, 81, 41], [128, 128, 90, 240], [128, 128, 240, 110],
+    )  # fmt: skip
+    assert np.abs(_frames.to_pixels(planes, False).astype(int) - bars)[:, 4::8].max() <= 1
+
+
+def test_a_still_scene_costs_little_and_slow_light_is_followed():
+    still = scene(1, 96, 128)[0]
+    assert len(record([still] * 100)) < 3 * len(pyimgcomp.encode(still, quality=85)) + 100 * 10
+    frames = [(still * (1 - n / 400)).astype(np.uint8) for n in range(130)]
+    assert psnr(frames[-1], play(record(frames))[-1]) > 33
+
+
+def test_a_new_scene_starts_a_segment():
+    data = record([*scene(5), *(255 - frame for frame in scene(5, seed=1))])
+    assert [segment.first_frame for segment in _container.scan(io.BytesIO(data)).segments] == [0, 5]
+
+
+@pytest.mark.parametrize("lookahead", [0, 3])
+def test_only_the_lookahead_is_held_back(lookahead, tmp_path):
+    def frames_on_disk():
+        with pytest.warns(pyimgcomp.FormatWarning, match="ends after"), video.Reader(tmp_path / "a.pyiv") as reader:
+            return len(reader)
+
+    with video.Writer(tmp_path / "a.pyiv", lookahead=lookahead) as writer:
+        for frame in scene(7):
+            writer.write(frame)
+        assert frames_on_disk() == 7 - lookahead
+        writer.flush()
+        assert frames_on_disk() == 7
+        writer.write(frame)
+    assert len(play((tmp_path / "a.pyiv").read_bytes())) == 8
+
+
+def test_a_frame_of_another_size_is_named_and_the_rest_are_kept():
+    with (
+        pytest.raises(pyimgcomp.ArrayError, match=r"frame 2 is 9x8 colour, .* 56x40"),
+        video.Writer(file := io.BytesIO()) as writer,
+    ):
+        for frame in [*scene(2), *scene(1, 8, 9)]:
+            writer.write(frame)
+    assert len(play(file.getvalue())) == 2
+
+
+def test_seeking_decodes_one_segment_at_most(monkeypatch):
+    data = record(scene(14), segment=4)
+    frames, calls, decode = play(data), [], _pictures.SegmentDecoder.decode
+    monkeypatch.setattr(_pictures.SegmentDecoder, "decode", lambda *arguments: calls.append(1) or decode(*arguments))
+    with video.Reader(io.BytesIO(data)) as reader:
+        for index in (13, 0, 7, 7, 5, -1, 11):
+            calls.clear()
+            np.testing.assert_array_equal(reader[index], frames[index])
+            assert len(calls) <= 4
+        reader.seek(9)
+        np.testing.assert_array_equal(list(reader), frames[9:])
+        with pytest.raises(IndexError, match="has 14"):
+            reader[14]
+
+
+def test_a_cut_at_any_byte_gives_back_every_whole_frame():
+    data = record(scene(6, 16, 16), segment=3, quality=40)
+    frames, counts = play(data), []
+    for size in range(_container.scan(io.BytesIO(data)).segments[0].position, len(data)):
+        with pytest.warns(pyimgcomp.FormatWarning, match="ends after") as caught:
+            found = play(data[:size])
+        assert f"after {len(found)} frames" in str(caught[-1].message)
+        assert all(map(np.array_equal, found, frames))
+        counts.append(len(found))
+    assert counts == sorted(counts)
+    assert (set(counts), counts[-2:]) == (set(range(7)), [5, 6])
+    with pytest.raises(pyimgcomp.FormatError, match="cut short"):
+        play(data[:12])
+
+
+def test_damage_at_any_byte_costs_one_segment_and_is_reported():
+    data = record(scene(6, 16, 16), segment=2, quality=40)
+    frames = play(data)
+    for position in range(len(data)):
+        with pytest.warns(pyimgcomp.FormatWarning):
+            reader = video.Reader(io.BytesIO(data[:position] + bytes([data[position] ^ 0x54]) + data[position + 1 :]))
+        (loss,) = reader.damage
+        lost = range(loss.start, 6 if loss.stop is None else loss.stop)
+        assert len({number // 2 for number in lost}) <= 1
+        np.testing.assert_array_equal(list(reader), [frame for n, frame in enumerate(frames) if n not in lost])
+
+
+def test_corrupt_frames_under_right_checksums_are_safe():
+    data, rng = record(scene(3, pan=1)), np.random.default_rng(0)
+    index = _container.scan(file := io.BytesIO(data))
+    position, payloads = index.segments[0].position, []
+    for number in range(3):
+        payload, position = _container.read_packet(file, position, number, len(data))
+        payloads.append(payload)
+    for _ in range(300):
+        mutants = [bytearray(payload) for payload in payloads]
+        victim = mutants[rng.integers(3)]
+        victim[int(len(victim) * rng.random() ** 2)] = rng.integers(256)
+        packets = [_container.packet(bytes(payload), number) for number, payload in enumerate(mutants)]
+        with warnings.catch_warnings(), contextlib.suppress(pyimgcomp.FormatError):
+            assert len(play(b"".join([_container.segment_header(index.form, 0), *packets, b"\1"]))) == 3
+
+
+def test_limits_and_bad_options():
+    with pytest.raises(pyimgcomp.LimitError):
+        play(record(scene(1)), max_pixels=100)
+    with pytest.raises(pyimgcomp.FormatError, match="version 9"):
+        play(record(scene(1)).replace(_container.MAGIC + b"\1", _container.MAGIC + b"\x09"))
+    for options in ({"fps": 0}, {"fps": float("nan")}, {"quality": 101}, {"segment": 0}, {"lookahead": -1}):
+        with pytest.raises(pyimgcomp.OptionError, match=next(iter(options))):
+            video.Writer(io.BytesIO(), **options)
