@@ -24,6 +24,8 @@ FLAGS = (
     else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-strict-aliasing"]
 )
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
+# For a special build, such as the fuzzer's: each core is compiled just once, with these flags last.
+SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
 
 DIRECTIVES = {
     "language_level": 3,
@@ -39,8 +41,8 @@ def extensions() -> list[Extension]:
     found = [Extension(SHARED, [], extra_compile_args=[] if MSVC else ["-O1", "-g0"])]
     for source in sorted(SOURCES.glob("*/*.pyx")):
         paths = [source.as_posix()]
-        found.append(Extension(f"{PACKAGE}.{source.stem}", paths, extra_compile_args=FLAGS))
-        if X86 and source.parent.name != "runtime":
+        found.append(Extension(f"{PACKAGE}.{source.stem}", paths, extra_compile_args=FLAGS + SPECIAL_FLAGS))
+        if X86 and not SPECIAL_FLAGS and source.parent.name != "runtime":
             name = f"{PACKAGE}.avx2.{source.stem}"
             found.append(Extension(name, paths, extra_compile_args=FLAGS + AVX2_FLAGS))
     return found
