@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from pyimgcomp.core.errors import OptionError as OptionError
     from pyimgcomp.core.errors import TargetError as TargetError
     from pyimgcomp.core.info import Info as Info
+    from pyimgcomp.files.folders import decode_folder as decode_folder
+    from pyimgcomp.files.folders import encode_folder as encode_folder
     from pyimgcomp.files.reading import imread as imread
     from pyimgcomp.files.writing import imwrite as imwrite
 
@@ -35,7 +37,9 @@ _HOMES = {
     "OptionError": "core.errors",
     "TargetError": "core.errors",
     "decode": "codecs._dispatch",
+    "decode_folder": "files.folders",
     "encode": "codecs._dispatch",
+    "encode_folder": "files.folders",
     "imread": "files.reading",
     "imwrite": "files.writing",
     "info": "codecs._dispatch",

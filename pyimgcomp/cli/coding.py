@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pyimgcomp.cli import shell
+from pyimgcomp.cli import folders, shell
 from pyimgcomp.codecs._table import CODECS, codecs_for
 from pyimgcomp.core.errors import OptionError
 from pyimgcomp.core.limits import PIXEL_LIMIT
@@ -16,6 +16,7 @@ _background = click.option(
     metavar="COLOUR",
     help="What to blend transparency on if it cannot be kept; 'none' discards it. [default: white]",
 )
+_strip = click.option("--strip", is_flag=True, help="Drop the ICC profile and EXIF.")
 
 
 @click.command()
@@ -23,27 +24,32 @@ _background = click.option(
 @click.argument("target", metavar="OUT")
 @click.option("--codec", metavar="|".join(CODECS), help="By default OUT's extension picks it.")
 @_background
+@_strip
+@folders.flags
 @shell.flag_for(THREADS)
 @shell.flag_for(PIXEL_LIMIT)
 @shell.codec_flags(lambda codec: codec.options)
-def encode(source: str, target: str, background: str, max_pixels: int | None, **options: Any) -> None:
-    """Compress the image IN into OUT."""
+def encode(source: str, target: str, scheduler: str | None, jobs: int | None, overwrite: bool, **flags: Any) -> None:
+    """Compress the image IN into OUT, or the folder IN into the folder OUT."""
     from pathlib import Path
 
-    from pyimgcomp.codecs import _dispatch
+    from pyimgcomp.files.transcoding import encode_file
     from pyimgcomp.files.writing import codec_for
 
+    options = _options(flags)
+    if folders.is_folder(source, target, scheduler):
+        from pyimgcomp.files.folders import encode_folder
+
+        return folders.run(encode_folder, scheduler, jobs, source=source, target=target, overwrite=overwrite, **options)
     extension = Path(target).suffix
-    if target != "-" and options["codec"] is None and not codecs_for(extension):
+    if target != "-" and "codec" not in options and not codecs_for(extension):
         known = dict.fromkeys(codec.extensions[0] for codec in CODECS.values())
         raise OptionError(f"{target}: the extension picks no codec; use {', '.join(known)}, or --codec")
-    options["codec"] = codec_for(extension, options["codec"])
+    options["codec"] = codec_for(extension, options.get("codec"))
     shell.check_output(target, source)
-    picture = shell.read_picture(
-        source, exact=options["max_error"] is not None, **shell.given({"max_pixels": max_pixels})
-    )
+    shell.lift_pillows_limit()
     with shell.about(source):
-        data = _dispatch.encode(picture, background=_colour(background), **shell.given(options))
+        data = encode_file(shell.read_input(source), **options)
     shell.write_output(target, data)
 
 
@@ -51,21 +57,31 @@ def encode(source: str, target: str, background: str, max_pixels: int | None, **
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @click.option("--codec", metavar="|".join(CODECS), help="By default it is known by IN's content.")
-@click.option("--format", "file_format", metavar="EXT", help="By default OUT's extension, or png for -.")
+@click.option("--format", "file_format", metavar="EXT", help="By default OUT's extension, or png for - and folders.")
 @_background
+@_strip
+@folders.flags
 @shell.flag_for(THREADS)
 @shell.flag_for(PIXEL_LIMIT)
 @shell.codec_flags(lambda codec: codec.decode_options)
-def decode(source: str, target: str, file_format: str | None, background: str, **options: Any) -> None:
-    """Restore the compressed file IN as the image OUT."""
-    from pyimgcomp.codecs import _dispatch
-    from pyimgcomp.files.orientation import upright
+def decode(source: str, target: str, scheduler: str | None, jobs: int | None, overwrite: bool, **flags: Any) -> None:
+    """Restore the compressed file IN as the image OUT, or the folder IN as the folder OUT."""
+    from pyimgcomp.files.transcoding import decode_file
 
-    shell.extension_of(target, file_format)
+    options = _options(flags)
+    if folders.is_folder(source, target, scheduler):
+        from pyimgcomp.files.folders import decode_folder
+
+        return folders.run(decode_folder, scheduler, jobs, source=source, target=target, overwrite=overwrite, **options)
+    extension = shell.extension_of(target, options.pop("file_format", None))
     shell.check_output(target, source)
     with shell.about(source):
-        picture = upright(_dispatch.decode_picture(shell.read_input(source), **shell.given(options)))
-    shell.write_picture(target, picture, file_format, background=_colour(background))
+        data = decode_file(shell.read_input(source), extension, **options)
+    shell.write_output(target, data)
+
+
+def _options(flags: dict[str, Any]) -> dict[str, Any]:
+    return shell.given(flags) | {"background": _colour(flags["background"])}
 
 
 def _colour(text: str) -> str | list[int] | None:

@@ -1,5 +1,6 @@
 """What every command shares: one-line failures, standard streams, and options from the codec table."""
 
+import errno
 import os
 import sys
 import warnings
@@ -93,20 +94,30 @@ def read_input(path: str) -> bytes:
     return sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
 
 
-def read_picture(path: str, **options: Any) -> "Picture":
+def lift_pillows_limit() -> None:
+    """In a command, max_pixels is the one limit."""
     from PIL import Image
 
+    Image.MAX_IMAGE_PIXELS = None
+
+
+def read_picture(path: str, **options: Any) -> "Picture":
     from pyimgcomp.files.reading import parse_picture
 
-    Image.MAX_IMAGE_PIXELS = None  # max_pixels is the one limit
+    lift_pillows_limit()
     with about(path):
         return parse_picture(read_input(path), **options)
 
 
 def check_output(path: str, *inputs: str) -> None:
+    """Refuse an output that cannot or must not be written, before any work is done for it."""
+    from pathlib import Path
+
     from pyimgcomp.core.storage import refuse_overwrite
 
     if path != "-":
+        if not Path(path).parent.is_dir():
+            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path)
         refuse_overwrite(path, *(source for source in inputs if source != "-"))
 
 
@@ -155,6 +166,10 @@ def flag_for(option: Option, scope: str = "") -> Callable[[Function], Function]:
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=text)
     metavar = {int: "N", float: "X"}.get(option.kind, "|".join(map(str, option.choices)) or "TEXT")
     return click.option(flag, type=str if option.kind is object else option.kind, metavar=metavar, help=text)
+
+
+def jobs_flag(text: str) -> Callable[[Function], Function]:
+    return click.option("-j", "--jobs", type=click.IntRange(1), metavar="N", help=text)
 
 
 def codec_flags(options_of: Callable[[Codec], Iterable[Option]]) -> Callable[[Function], Function]:

@@ -20,6 +20,8 @@ from pyimgcomp.core.errors import ConversionWarning, OptionError, warn
 Background: TypeAlias = str | int | Sequence[int] | None
 
 LUMA_WEIGHTS = (0.299, 0.587, 0.114)
+_LUMA_THOUSANDTHS = [round(1000 * weight) for weight in LUMA_WEIGHTS]  # integers round alike on every CPU
+_STRIP_ROWS = 256  # keeps wide temporaries small
 
 
 def fit(
@@ -36,12 +38,24 @@ def fit(
     if channel_count(pixels) == 3 and 3 not in channels:
         if (pixels != pixels[..., :1]).any():
             warn(f"{holder} holds no colour: the picture was turned to grey", ConversionWarning)
-        pixels = np.rint(pixels @ np.array(LUMA_WEIGHTS)).astype(pixels.dtype)
+        pixels = luma(pixels)
     if bit_depth(pixels) not in depths:
         pixels = _reduce_depth(pixels, holder, depths)
     if channel_count(pixels) == 1 and 1 not in channels:
         pixels = np.dstack([pixels] * 3)
     return np.ascontiguousarray(pixels)
+
+
+def luma(pixels: Pixels) -> Pixels:
+    """The brightness of a grey or RGB picture, in its own type."""
+    if pixels.ndim == 2:
+        return pixels
+    grey = np.empty(pixels.shape[:2], pixels.dtype)
+    for top in range(0, len(pixels), _STRIP_ROWS):
+        strip = pixels[top : top + _STRIP_ROWS].astype(np.uint32)
+        weighted = sum(strip[..., channel] * weight for channel, weight in enumerate(_LUMA_THOUSANDTHS))
+        grey[top : top + _STRIP_ROWS] = (weighted + 500) // 1000
+    return grey
 
 
 def common_form(first: Pixels, second: Pixels) -> list[Pixels]:
@@ -90,8 +104,8 @@ def _flatten(pixels: Pixels, holder: str, background: tuple[int, ...] | None) ->
     warn(f"{holder} holds no transparency: alpha was blended on {name}", ConversionWarning)
     behind = np.array(background[:1] if len(set(background)) == 1 else background, np.uint32) * (peak // 255)
     blended = np.empty((*alpha.shape[:2], max(colour.shape[2], len(behind))), pixels.dtype)
-    for top in range(0, len(pixels), 256):  # in strips, to keep the wide temporaries small
-        rows = slice(top, top + 256)
+    for top in range(0, len(pixels), _STRIP_ROWS):
+        rows = slice(top, top + _STRIP_ROWS)
         weight = alpha[rows].astype(np.uint32)
         blended[rows] = (colour[rows] * weight + behind * (peak - weight) + peak // 2) // peak
     return without_lone_channel(blended)

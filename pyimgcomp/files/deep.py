@@ -5,13 +5,14 @@ import zlib
 from importlib.util import find_spec
 
 import numpy as np
-from PIL import Image
 
-from pyimgcomp.core.arrays import Picture, Pixels, channel_count
+from pyimgcomp.core.arrays import Picture, Pixels, as_pixels, channel_count
+from pyimgcomp.core.errors import ConversionWarning, warn
+from pyimgcomp.files import tiff
 
 MISSING = "16-bit colour needs the deep extra (pip install 'pyimgcomp[deep]')"
 
-_BITS_PER_SAMPLE, _PHOTOMETRIC, _PLANAR, _EXTRA_SAMPLES = 258, 262, 284, 338
+_PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 _PNG_HEADER_END = 33
 
 
@@ -19,36 +20,48 @@ def available() -> bool:
     return find_spec("imagecodecs") is not None
 
 
-def is_deep(image: Image.Image, data: bytes) -> bool:
-    """Whether Pillow would drop half of each sample."""
-    if image.format == "PNG":
-        return data[24] == 16 and data[25] != 0
-    tags = getattr(image, "tag_v2", {})
-    bits = tags.get(_BITS_PER_SAMPLE, (8,))
-    return bits[0] == 16 and len(image.getbands()) > 1 and tags.get(_PHOTOMETRIC) in (1, 2)
+def is_deep_png(data: bytes) -> bool:
+    return data.startswith(b"\x89PNG") and data[24] == 16 and data[25] != 0
 
 
-def decode(image: Image.Image, data: bytes) -> Pixels:
+def is_deep_tiff(tags: tiff.Tags) -> bool:
+    unsigned = tiff.first(tags, tiff.SAMPLE_FORMAT, 1) == 1
+    several = tiff.first(tags, tiff.SAMPLES_PER_PIXEL, 1) > 1
+    return tiff.first(tags, tiff.BITS, 1) == 16 and unsigned and several and tags.get(tiff.PHOTOMETRIC) in (1, 2)
+
+
+def decode_png(data: bytes) -> Pixels:
     import imagecodecs
 
-    if image.format == "PNG":
-        return np.asarray(imagecodecs.png_decode(data))
-    tags = getattr(image, "tag_v2", {})
+    return np.asarray(imagecodecs.png_decode(data))
+
+
+def decode_tiff(data: bytes, tags: tiff.Tags) -> Pixels:
+    import imagecodecs
+
     pixels = np.asarray(imagecodecs.tiff_decode(data, index=0))
-    pixels = (np.moveaxis(pixels, 0, -1) if tags.get(_PLANAR) == 2 else pixels)[..., : len(image.getbands())]
-    if tuple(tags.get(_EXTRA_SAMPLES, ()))[:1] == (1,):  # premultiplied by alpha
+    pixels = np.moveaxis(pixels, 0, -1) if tags.get(tiff.PLANAR) == 2 else pixels
+    colours = 3 if tags[tiff.PHOTOMETRIC] == 2 else 1
+    extra = tiff.first(tags, tiff.EXTRA_SAMPLES, _STRAIGHT_ALPHA if pixels.shape[2] == colours + 1 else 0)
+    kept = colours + (extra in (_PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA))
+    if colours == 1 and pixels.shape[2] > kept:
+        warn(f"the file holds {pixels.shape[2]} bands; only the first was read", ConversionWarning)
+    pixels = pixels[..., :kept]
+    if extra == _PREMULTIPLIED_ALPHA:
         colour = pixels[..., :-1] * (65535 / np.maximum(pixels[..., -1:], 1))
         pixels = np.dstack([colour.round().clip(0, 65535).astype(np.uint16), pixels[..., -1]])
-    return np.ascontiguousarray(pixels, np.uint16)
+    return as_pixels(pixels)
 
 
 def encode(picture: Picture, file_format: str) -> bytes:
     import imagecodecs
 
     if file_format == "TIFF":
+        if picture.exif:
+            warn("EXIF is not written to 16-bit colour TIFF: it was dropped; PNG keeps it", ConversionWarning)
         channels = channel_count(picture.pixels)
         layout = {"photometric": "rgb" if channels > 2 else "minisblack", "planarconfig": "contig"}
-        alpha = {"extrasample": 2} if channels % 2 == 0 else {}
+        alpha = {"extrasample": _STRAIGHT_ALPHA} if channels % 2 == 0 else {}
         return bytes(imagecodecs.tiff_encode(picture.pixels, iccprofile=picture.icc, **layout, **alpha))
     png = bytes(imagecodecs.png_encode(picture.pixels))
     chunks = [_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc))] if picture.icc else []

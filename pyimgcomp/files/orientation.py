@@ -20,7 +20,7 @@ def upright(picture: Picture, orientation: object = None) -> Picture:
         orientation = orientation or struct.unpack_from(layout, exif, position)[0]
         struct.pack_into(layout, exif, position, 1)
     if not isinstance(orientation, int) or orientation not in _CORRECTIONS:
-        return picture
+        return replace(picture, exif=bytes(exif) or None)
     mirrored, turns = _CORRECTIONS[orientation]
     pixels = np.rot90(picture.pixels[:, ::-1] if mirrored else picture.pixels, turns)
     return replace(picture, pixels=np.ascontiguousarray(pixels), exif=bytes(exif) or None)

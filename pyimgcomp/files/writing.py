@@ -15,7 +15,7 @@ from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, Error, OptionError, warn
 from pyimgcomp.core.pil import with_exif_prefix
 from pyimgcomp.core.storage import PathLike, naming, write_bytes
-from pyimgcomp.files import deep, netpbm
+from pyimgcomp.files import deep, netpbm, tiff
 
 # The channel counts and bit depths that each format holds.
 _NETPBM = {
@@ -89,6 +89,9 @@ def _pillow_format(extension: str) -> str:
 def _write_with_pillow(picture: Picture, file_format: str, background: Background, options: dict[str, Any]) -> bytes:
     channels, depths = _PILLOW.get(file_format, _GREY_OR_RGB)
     pixels = fit(picture.pixels, file_format, channels, depths, background)
+    if picture.icc and picture.icc[16:20] == (b"GRAY" if channel_count(pixels) > 2 else b"RGB "):
+        warn("the ICC profile is for other channels than the file has: it was dropped", ConversionWarning)
+        picture = replace(picture, icc=None)
     if pixels.dtype == np.uint16 and channel_count(pixels) > 1:
         if deep.available():
             return deep.encode(replace(picture, pixels=pixels), file_format)
@@ -96,10 +99,18 @@ def _write_with_pillow(picture: Picture, file_format: str, background: Backgroun
     image = Image.fromarray(pixels)
     if file_format == "GIF" and image.getcolors(256) is None:
         warn("GIF holds 256 colours: the picture's were reduced", ConversionWarning)
+    if file_format == "GIF" and channel_count(pixels) == 4 and not np.isin(pixels[..., 3], (0, 255)).all():
+        warn("GIF holds no partial transparency: alpha was made all or nothing", ConversionWarning)
+    if file_format == "ICO" and "sizes" not in options:  # or Pillow shrinks it to the usual sizes
+        if max(image.size) > 256:
+            raise Error(f"ICO holds up to 256x256, not {image.width}x{image.height}")
+        options["sizes"] = [image.size]
     if picture.icc:
         options.setdefault("icc_profile", picture.icc)
     if picture.exif:
         options["exif"] = with_exif_prefix(picture.exif)
+        if file_format == "TIFF":  # where EXIF's own layout tags would be taken for the file's
+            options["exif"] = tiff.descriptive_exif(tiff.parse_exif(picture.exif)) or b""
     buffer = io.BytesIO()
     try:
         image.save(buffer, file_format, **options)

@@ -1,0 +1,113 @@
+"""Huge headers, full disks, kills and leaks."""
+
+import json
+import signal
+import struct
+import subprocess
+import sys
+import zlib
+
+import pytest
+
+import pyimgcomp
+from pyimgcomp.codecs._table import CODECS
+from pyimgcomp.core import container
+from tests.codecs.test_every_codec import typical
+from tests.support import command, picture, run_python
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
+
+HUGE = 100_000
+
+
+def huge_files():
+    for codec in CODECS.values():
+        data = pyimgcomp.encode(typical(codec.name), codec.name)
+        if codec.pyic_id:
+            found = container.unpack(data)
+            yield codec.name, container.pack(found._replace(frame=found.frame._replace(width=HUGE, height=HUGE)))
+        elif codec.name == "comp40":
+            yield codec.name, data.replace(b"38 26", b"%d %d" % (HUGE, HUGE))
+        else:
+            yield codec.name, data[:4] + struct.pack("<2I" if codec.name == "pde" else ">2I", HUGE, HUGE) + data[12:]
+    yield from ((kind, b"%s %d %d 255\n0 0" % (kind.encode(), HUGE, HUGE)) for kind in ("P2", "P6"))
+    chunks = [b"IHDR" + struct.pack(">2I5B", HUGE, HUGE, 16, 2, 0, 0, 0), b"IDAT" + zlib.compress(bytes(99))]
+    body = b"".join(struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    yield "png", b"\x89PNG\r\n\x1a\n" + body
+    yield "bmp", b"BM" + struct.pack("<I4xII2iHH24x", 54, 54, 40, HUGE, HUGE, 1, 24)
+
+
+def test_a_huge_header_is_refused_within_a_gibibyte(tmp_path):
+    files = dict(huge_files())
+    for name, data in files.items():
+        (tmp_path / name).write_bytes(data)
+    code = """
+import pathlib, resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+import pyimgcomp
+for path in pathlib.Path(sys.argv[1]).iterdir():
+    try:
+        pyimgcomp.imread(path)
+    except pyimgcomp.LimitError:
+        print(path.name)
+"""
+    assert sorted(run_python(code, tmp_path, OPENBLAS_NUM_THREADS="1").split()) == sorted(files)
+
+
+def test_a_full_disk_leaves_the_old_output(tmp_path):
+    import resource
+
+    pyimgcomp.imwrite(tmp_path / "in.png", picture(64, 64))
+    (tmp_path / "old.c40").write_bytes(b"old")
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+
+    done = command("pyimgcomp", "encode", "in.png", "old.c40", cwd=tmp_path, preexec_fn=limit_file_size)
+    assert (done.returncode, done.stderr) == (1, b"pyimgcomp: old.c40: File too large\n")
+    assert {path.name for path in tmp_path.iterdir()} == {"in.png", "old.c40"}
+    assert (tmp_path / "old.c40").read_bytes() == b"old"
+
+
+def test_a_kill_leaves_the_old_output(tmp_path):
+    (tmp_path / "old.c40").write_bytes(b"old")
+    # The kernel kills the process in the middle of its write.
+    code = """
+import numpy, resource, signal, sys, pyimgcomp
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+pyimgcomp.imwrite("old.c40", numpy.zeros((64, 64, 3), "uint8"))
+"""
+    assert subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path).returncode == -signal.SIGXFSZ
+    assert sorted(path.stat().st_size for path in tmp_path.iterdir()) == [3, 1000]
+    assert (tmp_path / "old.c40").read_bytes() == b"old"
+
+
+def test_ten_thousand_round_trips_leak_nothing():
+    code = """
+import ctypes, gc, json, os, sys, pyimgcomp
+from fuzz.targets import drawing
+from pyimgcomp.codecs._table import CODECS
+
+class Heap(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_size_t) for name in "a b c d mapped e f used g h".split()]
+
+heap = ctypes.CDLL(None).mallinfo2
+heap.restype = Heap
+images = {name: drawing(8, 8, min(3, max(c.channels)), min(8, max(c.depths))) for name, c in CODECS.items()}
+
+def usage_after(trips):
+    for _ in range(-(-trips // len(images))):
+        for name, image in images.items():
+            pyimgcomp.decode(pyimgcomp.encode(image, name, threads=2), threads=2)
+    gc.collect()
+    sys._clear_type_cache()  # it fills slowly with attribute names
+    return heap().used + heap().mapped, len(os.listdir("/proc/self/fd")), sum(map(sys.getrefcount, images.values()))
+
+before, after = usage_after(1000), usage_after(10_000)
+print(json.dumps([late - early for early, late in zip(before, after)]))
+"""
+    grown, descriptors, references = json.loads(run_python(code, PYTHONMALLOC="malloc"))
+    assert grown < 32 * 10_000 // len(CODECS)  # what one codec would lose at malloc's smallest block a trip
+    assert descriptors == references == 0
