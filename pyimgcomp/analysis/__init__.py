@@ -1,7 +1,9 @@
-"""Measures of quality."""
+"""Measures of quality, and codecs compared by them."""
 
 from pyimgcomp.analysis._bdrate import bd_rate
+from pyimgcomp.analysis._compare import compare
+from pyimgcomp.analysis._comparison import Comparison
 from pyimgcomp.analysis._metrics import Difference, difference, psnr
 from pyimgcomp.analysis._ssim import ssim
 
-__all__ = ["Difference", "bd_rate", "difference", "psnr", "ssim"]
+__all__ = ["Comparison", "Difference", "bd_rate", "compare", "difference", "psnr", "ssim"]

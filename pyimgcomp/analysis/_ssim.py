@@ -1,5 +1,7 @@
 """Structural similarity: Wang, Bovik, Sheikh and Simoncelli (2004), with a uniform window."""
 
+from typing import Any
+
 import numpy as np
 
 from pyimgcomp.analysis._metrics import comparable, default_peak
@@ -31,12 +33,12 @@ def ssim(a: object, b: object, *, peak: float | None = None) -> float:
     for top in range(0, height - WINDOW + 1, rows):  # in strips, which stay in cache
         strip = slice(top, top + rows + WINDOW - 1)
         total += _summed_similarity(first[strip], second[strip], peak)
-    return total / ((height - WINDOW + 1) * (width - WINDOW + 1) * channels)
+    return total / int((height - WINDOW + 1) * (width - WINDOW + 1) * channels)
 
 
 def _summed_similarity(first: Pixels, second: Pixels, peak: float) -> float:
     # For 8-bit samples every term below is exact in 32 bits, which is quicker.
-    dtype = np.int32 if first.dtype.itemsize == second.dtype.itemsize == 1 else np.float64
+    dtype: Any = np.int32 if first.dtype.itemsize == second.dtype.itemsize == 1 else np.float64
     x, y, count = first.astype(dtype), second.astype(dtype), WINDOW**2
     sum_x, sum_y = _window_sums(x), _window_sums(y)
     crossed, squared = sum_x * sum_y, sum_x * sum_x + sum_y * sum_y

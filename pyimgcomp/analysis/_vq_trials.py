@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from pyimgcomp.analysis._metrics import psnr
@@ -61,3 +62,12 @@ def run_trials(
             write_bytes(output, netpbm.serialize(result))
             quality = psnr(pictures[path], result)
             yield Trial(name, book, quality if math.isfinite(quality) else _EXACT_PSNR, output)
+
+
+def mean_curves(trials: Sequence[Trial]) -> dict[str, list[tuple[float, float]]]:
+    """For each shape of block, the rates and their PSNRs averaged over the pictures."""
+    results: dict[str, dict[float, list[float]]] = {}
+    for trial in trials:
+        name = "{}x{} blocks".format(*trial.book.block)
+        results.setdefault(name, {}).setdefault(trial.book.rate, []).append(trial.psnr)
+    return {name: [(rate, fmean(psnrs)) for rate, psnrs in curve.items()] for name, curve in results.items()}

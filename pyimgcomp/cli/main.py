@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, inspection, vq
+from pyimgcomp.cli import coding, compare, inspection, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -15,3 +15,4 @@ def main() -> None:
 
 for command in (coding.encode, coding.decode, inspection.info, inspection.diff, inspection.demo, vq.vq):
     main.add_command(command)
+main.add_command(compare.compare)

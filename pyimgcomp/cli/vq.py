@@ -59,19 +59,30 @@ def train(folder: str, book: str, sizes: str, blocks: str, **options: Any) -> No
 @click.argument("folder")
 @click.argument("out")
 @click.argument("log")
+@click.option("--plot", metavar="FILE", help="Draw the mean PSNR against the rate, as .png, .svg or .pdf.")
 @shell.flag_for(THREADS)
-def test(book: str, folder: str, out: str, log: str, threads: int | None) -> None:
+def test(book: str, folder: str, out: str, log: str, plot: str | None, threads: int | None) -> None:
     """Quantise every image in FOLDER with every codebook in BOOK, into the folder OUT; append results to LOG."""
     from pathlib import Path
 
-    from pyimgcomp.analysis._vq_trials import run_trials
+    from pyimgcomp.analysis import _plot
+    from pyimgcomp.analysis._vq_trials import mean_curves, run_trials
     from pyimgcomp.codecs.vq import read_codebooks
 
     books, pictures = read_codebooks(book), _pictures(folder)
-    shell.check_output(log, book, *map(str, pictures))
+    chart_format = Path(plot or "").suffix[1:].lower() or "png"
+    if plot:
+        _plot.check_available(chart_format)
+    Path(out).mkdir(parents=True, exist_ok=True)  # the log and the chart may lie in it
+    for path in filter(None, (log, plot)):
+        shell.check_output(path, book, *map(str, pictures))
+    trials = []
     for trial in shell.progress(run_trials(pictures, books, out, threads), "image", len(books) * len(pictures)):
+        trials.append(trial)
         if log == "-":
             click.echo(trial.log_line(), nl=False)
             continue
         with shell.about(log), Path(log).open("ab") as file:
             file.write(os.fsencode(trial.log_line()))
+    if plot:
+        shell.write_output(plot, _plot.chart(mean_curves(trials), chart_format))

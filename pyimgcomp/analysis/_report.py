@@ -1,0 +1,139 @@
+"""A comparison as one HTML page. Every name from outside goes through `escape`."""
+
+import base64
+import math
+from collections.abc import Iterable, Iterator
+from html import escape
+
+import PIL
+
+from pyimgcomp import __version__
+from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIM_RANGE
+from pyimgcomp.analysis._comparison import Comparison, Metric, Study
+from pyimgcomp.analysis._contenders import label
+from pyimgcomp.analysis._peers import PEERS
+from pyimgcomp.analysis._plot import chart
+from pyimgcomp.core.arrays import Bytes, Picture
+from pyimgcomp.files.writing import serialize
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Codec comparison</title>
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2026; background: #fff; max-width: 1100px; margin: 2em auto;
+       padding: 0 1em; overflow-wrap: anywhere }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #d5d9de }
+small, .note { color: #59616b; font-weight: normal; font-size: 13px }
+.table { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
+th, td { padding: .25em .8em; text-align: right; border-bottom: 1px solid #e6e9ec }
+th:first-child { text-align: left; padding-left: 0; white-space: nowrap }
+.charts, .crops { display: flex; flex-wrap: wrap; gap: 14px }
+.charts img { width: 540px; max-width: 100% }
+figure { margin: 0; width: 256px }
+figure img { image-rendering: pixelated; display: block }
+</style>
+<h1>Codec comparison</h1>"""
+
+_AXES: dict[Metric, tuple[str, tuple[float, float]]] = {
+    "psnr": ("PSNR (dB)", (PSNR_RANGE[0] - 4, PSNR_RANGE[1] + 3)),
+    "ssim": ("SSIM of luma, as −10·log10(1 − SSIM)", (SSIM_RANGE[0] - 2, SSIM_RANGE[1] + 4)),
+}
+_ZOOM = 2
+
+
+def page(comparison: Comparison) -> str:
+    parts = [_HEAD, *_summary(comparison)]
+    for name, study in comparison.studies.items():
+        parts += _section(name, study, comparison.codecs)
+    parts.append(_note(f"Made by pyimgcomp {__version__}, with Pillow {PIL.__version__} for the other codecs."))
+    return "\n".join([*parts, "</html>\n"])
+
+
+def _summary(comparison: Comparison) -> Iterator[str]:
+    count = len(comparison.studies)
+    yield f"<h2>Summary <small>{count} image{'s' * (count > 1)}</small></h2>"
+    yield _table(comparison)
+    yield _note(
+        "A BD-rate is the mean change in file size at equal quality: negative is smaller. It is taken for each image "
+        f"within {PSNR_RANGE[0]:g} to {PSNR_RANGE[1]:g} dB of PSNR, or {SSIM_RANGE[0]:g} to {SSIM_RANGE[1]:g} dB of "
+        "SSIM, then averaged; – means that the curves share under 2 dB. Times are medians over the curves, each "
+        "from a single run on one thread, but AVIF decodes on as many as Pillow gives it."
+    )
+    yield from _left_out(comparison)
+
+
+def _left_out(comparison: Comparison) -> Iterator[str]:
+    means = [
+        (codec, reference, metric)
+        for codec in comparison.codecs
+        for reference, metric in _references(comparison.codecs)
+        if codec != reference and not math.isnan(comparison.bd_rate(codec, reference, metric))
+    ]
+    for name, study in comparison.studies.items():
+        if missing := [mean for mean in means if math.isnan(study.bd_rate(*mean))]:
+            yield _note(f"{name} is left out of {len(missing)} of the {len(means)} means; its own table shows which.")
+
+
+def _references(codecs: list[str]) -> list[tuple[str, Metric]]:
+    peers = [name for name in codecs if name in PEERS] or codecs[:1]
+    return [*((name, "psnr") for name in peers), *((name, "ssim") for name in peers[:1])]
+
+
+def _table(comparison: Comparison) -> str:
+    references = _references(comparison.codecs)
+    heads = [f"vs {label(name)}<br><small>BD-rate, {metric.upper()}</small>" for name, metric in references]
+    heads += [f"{way}<br><small>ms a megapixel</small>" for way in ("Encode", "Decode")]
+    rows = [_row("Codec", heads, "th")]
+    for codec in comparison.codecs:
+        cells = [
+            "" if codec == name else _number(comparison.bd_rate(codec, name, metric), "{:+.1f}%")
+            for name, metric in references
+        ]
+        rows.append(_row(label(codec), cells + [_number(time, "{:,.1f}") for time in comparison.milliseconds(codec)]))
+    return f'<div class="table"><table>{"".join(rows)}</table></div>'
+
+
+def _section(name: str, study: Study, codecs: list[str]) -> Iterator[str]:
+    yield f"<h2><bdi>{escape(name)}</bdi> <small>{study.width}×{study.height}</small></h2>"
+    yield '<div class="charts">'
+    for metric, (axis, qualities) in _AXES.items():
+        curves = {label(codec): study.curve(codec, metric) for codec in codecs}
+        drawing = chart(curves, quality_label=axis, quality_range=qualities, dashed=list(map(label, PEERS)))
+        yield f'<img alt="{axis} against bits a pixel" src="{_embedded(drawing, "svg+xml")}">'
+    yield "</div>"
+    yield f"<details><summary>BD-rates and times</summary>{_table(Comparison(codecs, {name: study}))}</details>"
+    yield f"<h3>At equal size <small>up to {study.crop_bpp:.3f} bits a pixel; enlarged {_ZOOM}×</small></h3>"
+    yield '<div class="crops">' + _figure(study.original_crop, "Original", "")
+    for codec in filter(study.crops.__contains__, codecs):
+        point, pixels = study.crops[codec]
+        yield _figure(pixels, label(codec), f"{point.size:,} bytes, {point.psnr:.2f} dB, {point.setting}")
+    yield "</div>"
+    if too_large := [codec for codec in codecs if codec not in study.crops and codec not in study.failures]:
+        yield _note(f"No file is so small from {', '.join(map(label, too_large))}.")
+    yield from (_note(f"{label(codec)} cannot code this image: {cause}") for codec, cause in study.failures.items())
+
+
+def _figure(pixels: Bytes, title: str, details: str) -> str:
+    source = _embedded(serialize(Picture(pixels), ".png"), "png")
+    image = f'<img alt="{title}" width="{_ZOOM * pixels.shape[1]}" src="{source}">'
+    return f"<figure>{image}<figcaption><b>{title}</b><br><small>{escape(details)}</small></figcaption></figure>"
+
+
+def _row(head: str, cells: Iterable[str], tag: str = "td") -> str:
+    return f"<tr><th>{head}</th>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
+
+
+def _number(value: float, layout: str) -> str:
+    return "–" if math.isnan(value) else layout.format(value).replace("-", "−")
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _embedded(data: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
