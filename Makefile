@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint bench build clean
+.PHONY: demo test lint bench fuzz wheel build clean
 
 demo: build
 	$(BIN)/pyimgcomp demo
@@ -20,6 +20,20 @@ lint: build $(VENV)/.group-test $(VENV)/.group-lint
 
 bench: build $(VENV)/.group-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+fuzz: build $(VENV)/.group-fuzz
+	$(BIN)/python -m fuzz $(ARGS)
+
+# The wheel is built from the sdist, which proves that complete.
+wheel: $(VENV)/.group-wheel
+	rm -rf dist wheelhouse
+	$(BIN)/python -m build
+ifeq ($(shell uname),Linux)
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir wheelhouse dist/*.whl
+	$(BIN)/auditwheel show wheelhouse/*.whl
+else
+	mkdir wheelhouse && cp dist/*.whl wheelhouse
+endif
 
 build: $(VENV)/.built
 
