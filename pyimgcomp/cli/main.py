@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, compare, inspection, vq
+from pyimgcomp.cli import coding, compare, inspection, repair, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -13,6 +13,15 @@ def main() -> None:
     """Compress and restore images. Wherever a file is named, - is standard input or output."""
 
 
-for command in (coding.encode, coding.decode, inspection.info, inspection.diff, inspection.demo, vq.vq):
+for command in (
+    coding.encode,
+    coding.decode,
+    compare.compare,
+    inspection.info,
+    inspection.diff,
+    inspection.demo,
+    repair.inpaint,
+    repair.restore,
+    vq.vq,
+):
     main.add_command(command)
-main.add_command(compare.compare)
