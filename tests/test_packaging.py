@@ -1,8 +1,23 @@
+"""An unbuilt checkout, and the wheel that PYIMGCOMP_WHEEL names."""
+
+import os
+import platform
 import shutil
 import subprocess
 import sys
+import venv
+import zipfile
+from pathlib import Path
 
+import numpy as np
+import pytest
+
+import pyimgcomp
+from pyimgcomp.codecs._table import CODECS
+from tests.codecs.test_every_codec import typical
 from tests.support import ROOT
+
+WHEEL = os.environ.get("PYIMGCOMP_WHEEL")
 
 
 def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
@@ -17,3 +32,53 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
         done = subprocess.run([sys.executable, "-c", start + code], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 1
         assert "run `make build`" in done.stderr.splitlines()[-1]
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The scripts folder of a new environment that holds the wheel and nothing else."""
+    if not WHEEL:
+        pytest.skip("PYIMGCOMP_WHEEL is not set")
+    folder = tmp_path_factory.mktemp("clean")
+    venv.create(folder)
+    install = ["install", "--quiet", "--only-binary", ":all:", WHEEL]
+    subprocess.run([sys.executable, "-m", "pip", "--python", folder / "bin/python", *install], check=True)
+    return folder / "bin"
+
+
+def test_the_wheel_has_types_for_every_core(installed):
+    names = zipfile.ZipFile(WHEEL).namelist()
+    cores = {Path(name).name.partition(".")[0] for name in names if name.endswith(".so")} - {"_cyutility"}
+    assert cores == {path.stem for path in ROOT.glob("pyx/*/*.pyx")}
+    assert {"pyimgcomp/py.typed", *(f"pyimgcomp/_native/{core}.pyi" for core in cores)} <= set(names)
+
+
+@pytest.mark.parametrize("processor", [None, "Nehalem"])
+def test_the_wheel_gives_the_same_bytes_with_no_compiler(installed, tmp_path, processor):
+    emulator = shutil.which("qemu-x86_64") if platform.machine() == "x86_64" else None
+    if processor and not emulator:
+        pytest.skip("needs qemu-x86_64")
+    code = """
+import pyimgcomp, pyimgcomp._native, sys
+from pyimgcomp.cli.main import main
+from pyimgcomp.codecs._table import CODECS
+assert pyimgcomp.__file__.startswith(sys.prefix)
+for name, codec in CODECS.items():
+    packed = name + codec.extensions[0]
+    for arguments in (["encode", f"{name}.png", packed, "--codec", name], ["decode", packed, f"{name}.pnm"]):
+        try:
+            main(arguments)
+        except SystemExit as stop:
+            assert not stop.code
+print(pyimgcomp._native.level)
+"""
+    for name in CODECS:
+        pyimgcomp.imwrite(tmp_path / f"{name}.png", typical(name, 70, 94))
+    run = [*([emulator, "-cpu", processor] if processor else []), installed / "python", "-c", code]
+    done = subprocess.run(run, cwd=tmp_path, env={"PATH": str(installed)}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.strip() == "baseline" or not processor
+    for name, codec in CODECS.items():
+        data = pyimgcomp.encode(typical(name, 70, 94), name)
+        assert (tmp_path / f"{name}{codec.extensions[0]}").read_bytes() == data
+        assert np.array_equal(pyimgcomp.imread(tmp_path / f"{name}.pnm"), pyimgcomp.decode(data))
