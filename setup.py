@@ -67,6 +67,12 @@ class BuildCores(build_ext):
             Path(*PACKAGE.split("."), "avx2").mkdir(exist_ok=True)
         super().run()
 
+    def build_extensions(self) -> None:
+        # Some Pythons would leave their own folder in every library as a search path, and so in the wheel.
+        if linker := getattr(self.compiler, "linker_so", None):
+            linker[:] = [flag for flag in linker if not flag.startswith("-Wl,-rpath,")]
+        super().build_extensions()
+
     def translate(self, stage: Path) -> dict[str, Extension]:
         from Cython.Build import cythonize
 

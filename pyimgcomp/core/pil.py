@@ -14,11 +14,19 @@ _EXIF_PREFIX = b"Exif\0\0"
 
 def from_pil(image: Image.Image) -> Picture:
     """Grey or RGB samples, with alpha if there is any, and the image's own metadata."""
+    if _will_lose_depth(image):
+        warn("Pillow reduces this 16-bit file to 8 bits; pyimgcomp.imread keeps them", ConversionWarning)
     image.load()
     icc, exif = image.info.get("icc_profile") or None, image.info.get("exif") or None
     if image.mode in ("CMYK", "LAB"):
         image, icc = _to_srgb(image, icc), None
     return Picture(_samples(image), icc, exif if isinstance(exif, bytes) else None)
+
+
+def _will_lose_depth(image: Image.Image) -> bool:
+    """Until an image is loaded, its tiles tell how the file holds the samples."""
+    layouts = [str(tile[3]) for tile in getattr(image, "tile", None) or ()][:1]
+    return image.mode in ("RGB", "RGBA") and any(f";16{order}" in layout for layout in layouts for order in "BLN")
 
 
 def _samples(image: Image.Image) -> Pixels:

@@ -1,5 +1,6 @@
 """PNG and TIFF with several 16-bit channels, which Pillow reduces to 8 bits. Needs the `deep` extra."""
 
+import logging
 import struct
 import zlib
 from importlib.util import find_spec
@@ -14,6 +15,9 @@ MISSING = "16-bit colour needs the deep extra (pip install 'pyimgcomp[deep]')"
 
 _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 _PNG_HEADER_END = 33
+
+# libpng grumbles about every interlaced file; with no handler at all, Python would print that.
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 
 def available() -> bool:

@@ -54,7 +54,12 @@ def _read(data: bytes, max_pixels: int, exact: bool) -> Picture:
             return upright(_png(image, data, exact))
         if _is_read_at_8_bits(image, data):
             _lose_depth(f"Pillow reads this {image.format} file at 8 bits", exact)
-        return upright(from_pil(image))
+        return upright(_loaded(image))
+
+
+def _loaded(image: Image.Image) -> Picture:
+    image.load()  # first, or from_pil would warn of lost depth too
+    return from_pil(image)
 
 
 def _lose_depth(cause: str, exact: bool) -> None:
@@ -72,7 +77,7 @@ def _png(image: Image.Image, data: bytes, exact: bool) -> Picture:
         image.info["transparency"] = tuple(level >> 8 for level in key)
     elif image.mode == "L" and isinstance(key, int) and key < 1 << data[_PNG_DEPTH]:
         image.info["transparency"] = key * 255 // ((1 << data[_PNG_DEPTH]) - 1)
-    picture = from_pil(image)
+    picture = _loaded(image)
     if picture.exif is None and "Raw profile type exif" in image.info:  # as ImageMagick writes it
         with suppress(ValueError):
             picture = replace(picture, exif=bytes.fromhex("".join(image.info["Raw profile type exif"].split("\n")[3:])))
@@ -89,7 +94,7 @@ def _tiff(image: Image.Image, data: bytes, exact: bool) -> Picture:
     elif bits == 16 and len(image.getbands()) > 1:
         _lose_depth(f"Pillow reads 16-bit {image.mode} at 8 bits", exact)
     exif = tiff.descriptive_exif(tags)
-    picture = upright(replace(from_pil(image), exif=exif), 1)  # Pillow turns these itself, as it loads them
+    picture = upright(replace(_loaded(image), exif=exif), 1)  # Pillow turns these itself, as it loads them
     if bits == 12:
         picture = replace(picture, pixels=rescale(picture.pixels, 4095, 65535))
     return replace(picture, pixels=~picture.pixels) if white_is_zero and image.mode.startswith("I;16") else picture

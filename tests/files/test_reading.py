@@ -11,7 +11,7 @@ from PIL import Image, ImageCms, ImageOps
 import pyimgcomp
 from pyimgcomp.files import deep
 from pyimgcomp.files.reading import parse_picture
-from tests.support import picture
+from tests.support import command, picture
 
 ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -161,3 +161,35 @@ def test_cmyk_with_a_broken_profile():
     with pytest.warns(pyimgcomp.ConversionWarning, match="without its profile"):
         found = parse_picture(saved(Image.new("CMYK", (2, 2), (0, 255, 255, 0)), "TIFF", icc_profile=b"nonsense"))
     assert (found.pixels[0, 0].tolist(), found.icc) == ([255, 0, 0], None)
+
+
+def test_a_pil_image_that_loses_depth_says_so():
+    image = Image.open(io.BytesIO(imagecodecs.png_encode(picture(8, 8, 3, np.uint16))))
+    with pytest.warns(pyimgcomp.ConversionWarning, match="imread keeps"):
+        pyimgcomp.encode(image, max_error=0)
+
+
+def ink_profile():
+    """A CMYK profile for a press on which every ink is grey: L* is 100 on bare paper and 50 under any."""
+    ramp, grid = bytes(range(256)), bytes([255, 128, 128] + [128, 128, 128] * 15)
+    identity = struct.pack(">9i", *(np.eye(3, dtype=int).ravel() << 16))
+    table = b"mft1" + bytes([0, 0, 0, 0, 4, 3, 2, 0]) + identity + ramp * 4 + grid + ramp * 3
+    header = struct.pack(">I4xI12s12x4s28x3I", 144 + len(table), 2 << 24, b"prtrCMYKLab ", b"acsp", 63190, 65536, 54061)
+    return header.ljust(128, b"\0") + struct.pack(">I4sII", 1, b"A2B0", 144, len(table)) + table
+
+
+@pytest.mark.parametrize("file_format", ["JPEG", "TIFF"])
+def test_cmyk_goes_through_its_profile(file_format):
+    with pytest.warns(pyimgcomp.ConversionWarning, match="through its profile"):
+        found = parse_picture(
+            saved(Image.new("CMYK", (8, 8), (0, 255, 255, 0)), file_format, icc_profile=ink_profile())
+        )
+    assert found.icc is None
+    assert np.ptp(found.pixels) <= 2 and found.pixels.max() < 128  # dark grey; without the profile it is red
+
+
+def test_an_interlaced_16_bit_png_is_read_quietly():
+    buffer = io.BytesIO()
+    png.Writer(2, 1, greyscale=False, bitdepth=16, interlace=True).write(buffer, [[1, 2, 3, 4, 5, 6]])
+    done = command("pyimgcomp", "encode", "-", "-", stdin=buffer.getvalue())
+    assert (done.stderr, pyimgcomp.decode(done.stdout).ravel().tolist()) == (b"", [1, 2, 3, 4, 5, 6])
