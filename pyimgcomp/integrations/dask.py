@@ -28,9 +28,11 @@ def connect(address: str, timeout: float = 10) -> Iterator[Cluster]:
     """Join the scheduler at `address`, such as "tcp://127.0.0.1:8786", waiting up to `timeout` seconds for it."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host
     except ImportError as error:
         raise ImportError("a scheduler needs the dask extra (pip install 'pyimgcomp[dask]')") from error
     try:
+        get_address_host(address)  # a Client that is given nonsense hangs as it is cleaned up
         client = Client(address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError) as error:
         raise Error(f"{address}: no Dask scheduler answers: {error}") from error

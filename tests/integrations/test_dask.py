@@ -38,3 +38,10 @@ def test_no_scheduler_is_one_error():
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(pyimgcomp.Error, match="no Dask scheduler"), connect(address, timeout=0.3):
             pass
+
+
+@pytest.mark.parametrize("address", ["nonsense://", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_one_line(tmp_path, address):
+    done = command("pyimgcomp", "encode", tmp_path, "out", "--scheduler", address)
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
+    assert done.stderr.startswith(f"pyimgcomp: {address}: ".encode())
