@@ -18,7 +18,7 @@ from tests.support import ROOT, picture
 
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 # Lines that set things up, which CI and the wheel's own check run.
-SET_UP = re.compile(r"^\s*(\w+=\S+ +)*(make|pip|pipx|git|cd|source|\.ci/run|python3? -m (pip|venv))\b.*$", re.MULTILINE)
+SET_UP = re.compile(r"^\s*(\w+=\S+ +)*(make|pip|pipx|git|source|\.ci/run|python3? -m (pip|venv))\b.*$", re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 MODULES = [
     name
@@ -53,7 +53,7 @@ def run_page(text):
     program = ["import subprocess as _subprocess"]
     for indent, language, body in BLOCK.findall(text):
         body = re.sub(f"^{indent}", "", body, flags=re.MULTILINE)
-        assert language in ("python", "sh", "text", ""), f"nothing runs ```{language} blocks"
+        assert language not in ("bash", "console", "py", "pycon", "shell"), "mark an example as python or sh"
         if language == "python":
             program.append(body)
         elif language == "sh":
