@@ -27,6 +27,8 @@ if not MSVC:
     # Python asks for wrapping signed integers, which stops loops with `int` indices from being vectorised.
     FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
+# For a special build, such as the fuzzer's: each core is compiled just once, with these flags last.
+SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
 
 DIRECTIVES = {
     "language_level": 3,
@@ -42,8 +44,8 @@ def extensions() -> list[Extension]:
     found = [Extension(SHARED, [], extra_compile_args=[] if MSVC else ["-O1", "-g0"])]
     for source in sorted(SOURCES.glob("*/*.pyx")):
         paths = [source.as_posix()]
-        found.append(Extension(f"{PACKAGE}.{source.stem}", paths, extra_compile_args=FLAGS))
-        if X86 and source.parent.name != "runtime":
+        found.append(Extension(f"{PACKAGE}.{source.stem}", paths, extra_compile_args=FLAGS + SPECIAL_FLAGS))
+        if X86 and not SPECIAL_FLAGS and source.parent.name != "runtime":
             name = f"{PACKAGE}.avx2.{source.stem}"
             found.append(Extension(name, paths, extra_compile_args=FLAGS + AVX2_FLAGS))
     return found
@@ -67,6 +69,12 @@ class BuildCores(build_ext):
         if self.inplace:
             Path(*PACKAGE.split("."), "avx2").mkdir(exist_ok=True)
         super().run()
+
+    def build_extensions(self) -> None:
+        # Some Pythons would leave their own folder in every library as a search path, and so in the wheel.
+        if linker := getattr(self.compiler, "linker_so", None):
+            linker[:] = [flag for flag in linker if not flag.startswith("-Wl,-rpath,")]
+        super().build_extensions()
 
     def translate(self, stage: Path) -> dict[str, Extension]:
         from Cython.Build import cythonize
