@@ -1,25 +1,30 @@
 """What is fuzzed: every row of the codec table, and the other parsers, which are listed at the end."""
 
+import io
 import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import pyimgcomp
+from pyimgcomp import video
 from pyimgcomp.codecs._table import CODECS, Codec
 from pyimgcomp.codecs.vq import _text as codebook_text
 from pyimgcomp.core import container
 from pyimgcomp.core.arrays import Picture, Pixels, as_pixels
 from pyimgcomp.files import netpbm
 from pyimgcomp.files.orientation import upright
+from pyimgcomp.video import _container as pyiv
+from pyimgcomp.video import _y4m
 
 MAX_PIXELS = 1 << 15
-_FEW_SAMPLES = 300
+_FEW_SAMPLES, _FEW_FRAMES = 300, 8
 _CONFORMANCE = Path(__file__).parent.parent / "third_party" / "conformance"
 _REFUSALS = (pyimgcomp.FormatError, pyimgcomp.LimitError)
 
@@ -56,6 +61,7 @@ def _codec_seeds(codec: Codec) -> Iterator[bytes]:
             for size in ((2, 2), (8, 10), (18, 26)):
                 yield pyimgcomp.encode(drawing(*size, channels, depth), codec.name)
     image = drawing(40, 70, min(3, max(codec.channels)), min(8, max(codec.depths)))
+    yield pyimgcomp.encode(np.tile(image[:24, :39], (2, 2, 1)[: image.ndim]), codec.name)  # flat, with repeats
     for options in _other_settings(codec):
         with suppress(pyimgcomp.Error):  # not every value suits this picture
             yield pyimgcomp.encode(image, codec.name, **options)
@@ -118,6 +124,42 @@ def _exif_seeds() -> Iterator[bytes]:
     yield b"MM\0*" + struct.pack(">IHHHIIHHIII", 8, 2, 0x0100, 4, 1, 5, 0x0112, 4, 1, 5, 0)
 
 
+def _play(data: bytes) -> None:
+    with video.Reader(io.BytesIO(data), max_pixels=MAX_PIXELS, threads=1) as reader:
+        assert sum(1 for _ in islice(reader, _FEW_FRAMES)) == min(len(reader), _FEW_FRAMES)
+
+
+def _video_seeds() -> Iterator[bytes]:
+    for channels, segment in ((1, 250), (3, 250), (3, 2)):
+        with video.Writer(file := io.BytesIO(), quality=60, segment=segment) as writer:
+            for shift in range(4):
+                writer.write(np.roll(drawing(21, 70, channels), 3 * shift, axis=1))
+        yield file.getvalue()
+
+
+def repair_pyiv(data: bytes) -> bytes:
+    """The file with the checksums of its first segment made right."""
+    cursor, mended = container.Cursor(data, len(pyiv.MAGIC) + 1), b""
+    with suppress(pyimgcomp.FormatError):
+        *_, frame = (cursor.number("field") for _ in range(6))
+        cursor.sized("tags")
+        mended = data[: cursor.position] + container.checksum(data[: cursor.position])
+        while cursor.take(4, "checksum") and (size := cursor.number("length")) > 1:
+            mended += pyiv.packet(cursor.take(size - 1, "payload"), frame)
+            frame += 1
+    return mended + data[len(mended) :]
+
+
+def _read_y4m(data: bytes) -> None:
+    form, frames = _y4m.read(io.BytesIO(data), MAX_PIXELS)
+    assert all(planes[0].shape == (form.height, form.width) for planes in frames)
+
+
+def _y4m_seeds() -> Iterator[bytes]:
+    for layout, size in ((b"420jpeg", 10), (b"422", 14), (b"444p10", 36), (b"mono", 6)):
+        yield b" W3 H2 F25:1 Ip C" + layout + b" XCOLORRANGE=FULL\n" + (b"FRAME\n" + bytes(size)) * 2
+
+
 TARGETS = {
     codec.name: Target(partial(_decode, codec), partial(_codec_seeds, codec), repair_pyic if codec.pyic_id else None)
     for codec in CODECS.values()
@@ -125,4 +167,6 @@ TARGETS = {
     "netpbm": Target(partial(netpbm.parse, max_pixels=MAX_PIXELS), _netpbm_seeds),
     "codebook": Target(codebook_text.parse, _codebook_seeds),
     "exif": Target(lambda data: upright(Picture(np.zeros((2, 3), np.uint8), exif=data)), _exif_seeds),
+    "video": Target(_play, _video_seeds, repair_pyiv),
+    "y4m": Target(_read_y4m, _y4m_seeds),
 }

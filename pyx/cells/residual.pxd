@@ -11,7 +11,7 @@ cdef enum:
 
 # A place in the scan, which goes up each anti-diagonal in turn.
 cdef struct Place:
-    uint8_t x, y, band, x_class, y_class
+    uint8_t x, y, band, x_class, y_class, region
     uint16_t near  # its index among the magnitudes
 
 cdef struct Levels:
@@ -22,7 +22,7 @@ cdef struct Levels:
 cdef const Place* scan_of(Cell cell) noexcept nogil
 cdef const uint8_t* sum_classes() noexcept nogil
 cdef void code_levels(
-    Coder* coder, State* state, Cell cell, int group, Levels* levels, const Levels* other
+    Coder* shared, State* state, Cell cell, int group, Levels* levels, const Levels* other
 ) noexcept nogil
 cdef void reconstruct(
     const Layer* layer, int plane, Cell cell, int transform, const Levels* levels, const int16_t* prediction,

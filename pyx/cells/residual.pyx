@@ -19,7 +19,9 @@ cdef enum:
     LEARNING_SHIFT = 18
 
 cdef Place[4][4][MAX_LEVELS] SCANS
+cdef int16_t[4][4][KEPT][KEPT] SCAN_INDEX
 cdef uint8_t[7 * 255 + 1] SUM_CLASSES
+cdef uint8_t[64] OCTAVES
 
 
 cdef int fill_tables() except -1:
@@ -33,9 +35,12 @@ cdef int fill_tables() except -1:
                     y = diagonal - x
                     place[0] = Place(
                         x, y, (diagonal > 0) + (diagonal > 2) + (diagonal > 5) + (diagonal > 11), half_octaves(x),
-                        half_octaves(y), y * NEAR_PITCH + x,
+                        half_octaves(y), 5 * min(bit_length(x), 4) + min(bit_length(y), 4), y * NEAR_PITCH + x,
                     )
+                    SCAN_INDEX[wide][tall][y][x] = place - &SCANS[wide][tall][0]
                     place += 1
+    for total in range(64):
+        OCTAVES[total] = half_octaves(total)
     bounds = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 23, 32, 46, 70, 120)
     for total in range(7 * 255 + 1):
         SUM_CLASSES[total] = SUMS - 1 if total >= 120 else sum([total >= bound for bound in bounds])
@@ -64,22 +69,23 @@ cdef inline int code_last(Coder* coder, Models* models, Cell cell, int group, in
     cdef int x = code_coordinate(coder, models.last_x[group][wide - 2][tall - 2], wide, scan[last].x)
     cdef int y = code_coordinate(coder, models.last_y[group][tall - 2][half_octaves(x)], tall, scan[last].y)
     if Coder is Reader:
-        while scan[last].near != y * NEAR_PITCH + x:
-            last += 1
+        last = SCAN_INDEX[wide - 2][tall - 2][y][x]
     return last
 
 
 cdef void code_levels(
-    Coder* coder, State* state, Cell cell, int group, Levels* levels, const Levels* other
+    Coder* shared, State* state, Cell cell, int group, Levels* levels, const Levels* other
 ) noexcept nogil:
     """At least one level is not 0. `other` is the first plane's, when this is the second."""
+    cdef Coder own = shared[0]  # a copy may stay in registers
+    cdef Coder* coder = &own
     cdef Models* models = &state.models
     cdef const Logistic* tables = logistic_tables()
     cdef const Place* scan = scan_of(cell)
     cdef int last = code_last(coder, models, cell, group, 0 if Coder is Reader else levels.count - 1)
     cdef int wide = min(cell.wide, 5) - 2, tall = min(cell.tall, 5) - 2, size = size_class(cell)
     cdef int reach = scan[last].x + scan[last].y, machine = 0, i, k, odd, total, wider, level, twin, magnitude, signs
-    cdef int progress_scale = (8 << 16) // (reach + 1)
+    cdef int progress_scale = (8 << 16) // (reach + 1), reach_class = min(half_octaves(reach) * 2 // 3, 7)
     cdef uint8_t[NEAR_PITCH * (KEPT + 4)] magnitudes
     cdef signed char[NEAR_PITCH * (KEPT + 4)] negatives
     cdef uint8_t* at
@@ -96,26 +102,22 @@ cdef void code_levels(
         wider = at[3] + at[NEAR_PITCH + 2] + at[2 * NEAR_PITCH + 1] + at[3 * NEAR_PITCH] + at[2 * NEAR_PITCH + 2]
         wider += at[4] + at[NEAR_PITCH + 3] + at[3 * NEAR_PITCH + 1] + at[4 * NEAR_PITCH]
         opinions[0] = models.level[group][size][scan[i].band][total][odd]
-        opinions[1] = models.level_by_surround[group][(machine > 0) + odd][min(half_octaves(wider), 11)][
-            min(half_octaves(at[1] + at[<int>NEAR_PITCH] + at[NEAR_PITCH + 1]), 5)
+        opinions[1] = models.level_by_surround[group][(machine > 0) + odd][OCTAVES[min(wider, 63)]][
+            OCTAVES[min(at[1] + at[<int>NEAR_PITCH] + at[NEAR_PITCH + 1], 7)]
         ]
-        opinions[2] = models.level_by_place[group][wide][tall][min(bit_length(scan[i].x), 4)][
-            min(bit_length(scan[i].y), 4)
-        ][odd]
+        opinions[2] = models.level_by_place[group][wide][tall][0][0][odd] + 2 * FLAGS * scan[i].region
         opinions[3] = models.level_by_progress[group][(scan[i].x + scan[i].y) * progress_scale >> 16][
-            min(half_octaves(reach) * 2 // 3, 7) if not other else total // 2
+            total >> 1 if other else reach_class
         ][min(abs(twin), 2) if other else (total > 0) + (total > 5)][odd]
         magnitude = i == last
         while magnitude < FLAGS:
             for k in range(4):
-                opinions[k] += magnitude
+                opinions[k] += magnitude > 0
             if not code_mixed(
                 coder, tables, &state.mixers[group][magnitude][odd][(total > 0) + (total > 5)], opinions, 4,
                 LEARNING_SHIFT, abs(level) > magnitude,
             ):
                 break
-            for k in range(4):
-                opinions[k] -= magnitude
             magnitude += 1
         else:
             magnitude += code_number(coder, &models.excess[group][total], abs(level) - FLAGS)
@@ -128,6 +130,7 @@ cdef void code_levels(
             at[0], negatives[scan[i].near] = min(magnitude, MAX_NEAR), (level < 0) - (level > 0)
         levels.values[i] = level
         machine = next_state(machine, magnitude)
+    shared[0] = own
 
 
 cdef void reconstruct(
@@ -137,17 +140,18 @@ cdef void reconstruct(
     cdef Ints scratch
     cdef int32_t* values = scratch.at
     cdef const Place* scan = scan_of(cell)
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, columns = 0, rows = 0, machine = 0, i, level, size
+    cdef int width = 1 << cell.wide, height = 1 << cell.tall, columns = 0, rows = 0, machine = 0, step = layer.step
+    cdef int i, level, sign, size
     if levels.count:
         size = 64 if transform == IDENTITY else scan[levels.count - 1].x + scan[levels.count - 1].y + 1
         for i in range(min((size + 3) & ~3, height, KEPT)):
             memset(values + i * PITCH, 0, 32 if min(width, size) <= 8 else KEPT * sizeof(int32_t))
-        for i in range(levels.count - 1, -1, -1):
+        for i in range(levels.count - 1, -1, -1):  # without a branch, which would be a coin toss
             level = levels.values[i]
-            if level:
-                size = min((<int64_t>(2 * abs(level) - (machine & 1)) * layer.step + 8) >> 4, 1 << 20)
-                values[scan[i].y * PITCH + scan[i].x] = size if level > 0 else -size
-                columns, rows = max(columns, scan[i].x + 1), max(rows, scan[i].y + 1)
+            sign = (level > 0) - (level < 0)
+            size = min((<int64_t>(2 * abs(level) - (machine & 1)) * step + 8) >> 4, 1 << 20)
+            values[scan[i].y * PITCH + scan[i].x] = size * sign
+            columns, rows = max(columns, (scan[i].x + 1) * sign * sign), max(rows, (scan[i].y + 1) * sign * sign)
             machine = next_state(machine, level)
         inverse(values, columns, rows, cell, transform)
     finish_block(

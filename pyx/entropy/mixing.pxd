@@ -7,6 +7,13 @@ from libc.stdint cimport int32_t, uint16_t
 from pyimgcomp._native.rangecoder cimport Coder, Model, adapt, chance_of, code_with_chance
 
 
+cdef extern from "mix4.h" nogil:
+    const bint HAS_MIX4
+    ctypedef struct Mix4:
+        pass
+    int mix4_predict(Mix4* mix, void** models, const int32_t* weights, const short* logit_of)
+    void mix4_learn(const Mix4* mix, void** models, int32_t* weights, int error, int learning_shift, int bit)
+
 cdef enum:
     MAX_LOGIT = 3071
     MAX_INPUTS = 8
@@ -29,6 +36,13 @@ cdef inline int code_mixed(
     cdef int32_t[MAX_INPUTS] logits
     cdef int32_t total = 0, chance, error, limit = 1 << 18
     cdef int i
+    cdef Mix4 mix
+    if HAS_MIX4 and count == 4:
+        total = mix4_predict(&mix, <void**>models, mixer.weights, tables.logit)
+        chance = tables.chance[min(max(total, -MAX_LOGIT), MAX_LOGIT) + MAX_LOGIT]
+        bit = code_with_chance(coder, chance, bit)
+        mix4_learn(&mix, <void**>models, mixer.weights, (bit << 16) - chance, learning_shift, bit)
+        return bit
     for i in range(count):
         logits[i] = tables.logit[chance_of(models[i]) >> 4]
         total += logits[i] * ((mixer.weights[i] + 72000 // count) >> 4)

@@ -26,7 +26,7 @@ class Tools(enum.IntFlag):
 WORTH = 3.3
 MAX_STEP = 1 << 16
 # The step at qualities 0, 75 and 100, in 16ths of a sample; in between it changes by a constant ratio.
-_COARSEST, _USUAL, _FINEST = 24000, 1150, 60
+_COARSEST, _USUAL, _FINEST = 24000, 1400, 60
 
 
 def step_for(quality: float) -> int:
