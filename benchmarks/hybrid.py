@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 import pyimgcomp
-from benchmarks import datasets
+from benchmarks import datasets, plot
 from benchmarks.curves import Curves, against_peer, bd_figure, our_curves, peer_curves
 from benchmarks.harness import THREADS, Figure, best_time, pillow_decode, scaling
 from pyimgcomp.analysis import psnr, ssim
@@ -17,7 +17,7 @@ from pyimgcomp.analysis._bdrate import SSIM_RANGE
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.core.arrays import Pixels
 
-QUALITIES = (28, 44, 59, 73, 80, 88)
+QUALITIES = (22, 42, 60, 75, 82, 90)
 DRAWING_QUALITIES = (0, 15, 30, 45, 60, 75)
 TIMED_PSNR = 36
 TIMED_EVERY = 4  # timing takes every fourth photograph
@@ -28,6 +28,8 @@ def run() -> Iterator[Figure]:
     ours, our_ssim = _both_curves(QUALITIES, _encode, lambda data, _: pyimgcomp.decode(data, threads=1))
     yield bd_figure("BD-rate against AVIF 4:4:4, kodak", avif, ours, -12)
     yield bd_figure("The same by luma SSIM", avif_ssim, our_ssim, 0, quality_range=SSIM_RANGE)
+    others = {PEERS[name].label: peer_curves("kodak", name) for name in ("webp", "jpeg2000", "jpeg")}
+    plot.draw({"pyimgcomp hybrid": ours, PEERS["avif"].label: avif, **others}, "kodak")
     for folder in ("graphics", "depth"):
         yield against_peer(folder, our_curves(folder, "hybrid", "quality", DRAWING_QUALITIES), "avif", -5)
     usual = [np.interp(75, QUALITIES, [point[1] for point in curve]) for curve in ours.values()]
@@ -37,7 +39,7 @@ def run() -> Iterator[Figure]:
     yield against_peer("kodak", quick, "webp", 0, ", effort 1")
     yield from _beside_peer("webp", peer_curves("kodak", "webp"), quick, effort=1, targets=(1,))
     yield from scaling("hybrid", slowdown=1.3, bytes_a_pixel=32, repeats=1)
-    best = our_curves("kodak", "hybrid", "quality", (28, 52, 74, 88), effort=9)
+    best = our_curves("kodak", "hybrid", "quality", (22, 52, 77, 89), effort=9)
     yield bd_figure("BD-rate against AVIF 4:4:4, kodak, effort 9", avif, best, -17)
 
 

@@ -20,7 +20,7 @@ from pyimgcomp.video import _pyav
 from pyimgcomp.video._frames import Planes, to_planes
 
 CRFS = (22, 27, 32, 37)
-QUALITIES = (30, 42, 54, 66, 78)
+QUALITIES = (25, 45, 62, 75, 81)
 TIMED_CRF = 27
 MOVING = 25  # levels from the clip's median
 

@@ -8,6 +8,7 @@ from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import hybrid
 from pyimgcomp.codecs._cells.settings import step_for
 from pyimgcomp.core import container
+from tests.codecs import hybrid_model
 from tests.support import picture, psnr, sample
 
 
@@ -33,6 +34,19 @@ def test_the_decoder_gives_the_encoders_own_picture(kind, effort):
         payload, own = hybrid._Dial(image, effort=effort, threads=2).code(step_for(quality))
         np.testing.assert_array_equal(hybrid._decode(payload, frame, threads=1), own.reshape(image.shape))
     assert psnr(image, own.reshape(image.shape)) > 50
+
+
+def test_a_decoder_written_from_the_format_page_agrees():
+    photograph = samples.astronaut()[20:291, 130:385]  # large enough for two tiles
+    cases = [(photograph, 50, 5), (sample("cat-odd"), 85, 9), (sample("grey", "L"), 60, 6), (lettering(75, 70), 40, 6)]
+    equally_bright = np.uint8([[200, 30, 70], [30, 200, 70], [70, 30, 200]])[lettering(60, 50)[..., 0] // 100]
+    for image, quality, effort in [*cases, (equally_bright, 60, 5), (drawn_picture()[200:330, 90:230], 70, 7)]:
+        payload, expected = hybrid._Dial(image, effort=effort, threads=2).code(step_for(quality))
+        frame = container.Frame(image.shape[1], *expected.shape[::2], 8)
+        decoded = hybrid_model.decode(container.pack(container.Container(4, 1, frame, payload)))
+        np.testing.assert_array_equal(decoded, expected.reshape(image.shape))
+    kinds = {(layer, kind) for layer in ("luma", "chroma") for kind in range(4)} - {("luma", hybrid_model.GUIDED)}
+    assert set(hybrid_model.used) >= {*kinds, None, (1, 1), ("wiener", True), ("wiener", False)}
 
 
 def test_it_is_the_default_but_for_what_must_be_exact():
