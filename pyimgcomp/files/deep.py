@@ -7,13 +7,12 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from pyimgcomp.core.arrays import Picture, Pixels, as_pixels, channel_count
+from pyimgcomp.core.arrays import Picture, Pixels, as_pixels
 from pyimgcomp.core.errors import ConversionWarning, warn
 from pyimgcomp.files import tiff
 
 MISSING = "16-bit colour needs the deep extra (pip install 'pyimgcomp[deep]')"
 
-_PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 _PNG_HEADER_END = 33
 
 # libpng grumbles about every interlaced file; with no handler at all, Python would print that.
@@ -46,27 +45,20 @@ def decode_tiff(data: bytes, tags: tiff.Tags) -> Pixels:
     pixels = np.asarray(imagecodecs.tiff_decode(data, index=0))
     pixels = np.moveaxis(pixels, 0, -1) if tags.get(tiff.PLANAR) == 2 else pixels
     colours = 3 if tags[tiff.PHOTOMETRIC] == 2 else 1
-    extra = tiff.first(tags, tiff.EXTRA_SAMPLES, _STRAIGHT_ALPHA if pixels.shape[2] == colours + 1 else 0)
-    kept = colours + (extra in (_PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA))
+    extra = tiff.first(tags, tiff.EXTRA_SAMPLES, tiff.STRAIGHT_ALPHA if pixels.shape[2] == colours + 1 else 0)
+    kept = colours + (extra in (tiff.PREMULTIPLIED_ALPHA, tiff.STRAIGHT_ALPHA))
     if colours == 1 and pixels.shape[2] > kept:
         warn(f"the file holds {pixels.shape[2]} bands; only the first was read", ConversionWarning)
     pixels = pixels[..., :kept]
-    if extra == _PREMULTIPLIED_ALPHA:
+    if extra == tiff.PREMULTIPLIED_ALPHA:
         colour = pixels[..., :-1] * (65535 / np.maximum(pixels[..., -1:], 1))
         pixels = np.dstack([colour.round().clip(0, 65535).astype(np.uint16), pixels[..., -1]])
     return as_pixels(pixels)
 
 
-def encode(picture: Picture, file_format: str) -> bytes:
+def encode_png(picture: Picture) -> bytes:
     import imagecodecs
 
-    if file_format == "TIFF":
-        if picture.exif:
-            warn("EXIF is not written to 16-bit colour TIFF: it was dropped; PNG keeps it", ConversionWarning)
-        channels = channel_count(picture.pixels)
-        layout = {"photometric": "rgb" if channels > 2 else "minisblack", "planarconfig": "contig"}
-        alpha = {"extrasample": _STRAIGHT_ALPHA} if channels % 2 == 0 else {}
-        return bytes(imagecodecs.tiff_encode(picture.pixels, iccprofile=picture.icc, **layout, **alpha))
     png = bytes(imagecodecs.png_encode(picture.pixels))
     chunks = [_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc))] if picture.icc else []
     chunks += [_chunk(b"eXIf", picture.exif.removeprefix(b"Exif\0\0"))] if picture.exif else []

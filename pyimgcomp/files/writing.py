@@ -93,8 +93,10 @@ def _write_with_pillow(picture: Picture, file_format: str, background: Backgroun
         warn("the ICC profile is for other channels than the file has: it was dropped", ConversionWarning)
         picture = replace(picture, icc=None)
     if pixels.dtype == np.uint16 and channel_count(pixels) > 1:
+        if file_format == "TIFF":
+            return tiff.serialize_deep(replace(picture, pixels=pixels))
         if deep.available():
-            return deep.encode(replace(picture, pixels=pixels), file_format)
+            return deep.encode_png(replace(picture, pixels=pixels))
         pixels = fit(pixels, f"{deep.MISSING}; without it {file_format}", channels, (8,), background)
     image = Image.fromarray(pixels)
     if file_format == "GIF" and image.getcolors(256) is None:

@@ -6,6 +6,7 @@ from PIL import Image
 
 import pyimgcomp
 from pyimgcomp.files.transcoding import decode_file, encode_file
+from tests.files import independent
 from tests.files.test_reading import ICC, exif_with, saved
 from tests.support import picture
 
@@ -36,11 +37,15 @@ def test_metadata_travels_and_can_be_stripped(extension):
         assert (back.size, back.info.get("icc_profile"), back.getexif().get(271)) == ((6, 10), None, None)
 
 
-def test_16_bit_png_keeps_metadata(tmp_path):
-    pyimgcomp.imwrite(tmp_path / "a.png", picture(4, 4, 3, np.uint16), icc=ICC, exif=exif_with(1).tobytes())
-    found = pyimgcomp.info(encode_file((tmp_path / "a.png").read_bytes()))
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
+def test_16_bit_colour_keeps_metadata(tmp_path, name):
+    image, exif = picture(5, 7, 4, np.uint16), exif_with(1)
+    exif[34665] = {42036: "A lens"}
+    pyimgcomp.imwrite(tmp_path / name, image, icc=ICC, exif=exif.tobytes())
+    np.testing.assert_array_equal(independent.read(tmp_path / name)[0], image / 65535)
+    found = pyimgcomp.info(encode_file((tmp_path / name).read_bytes()))
     assert (found.bit_depth, found.icc) == (16, ICC)
-    assert b"Maker" in found.exif
+    assert b"Maker" in found.exif and b"A lens" in found.exif
 
 
 def test_losing_a_profile_that_matters_is_named(tmp_path):
