@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, compare, inspection, repair, vq
+from pyimgcomp.cli import coding, compare, inspection, repair, video, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -23,5 +23,6 @@ for command in (
     repair.inpaint,
     repair.restore,
     vq.vq,
+    video.video,
 ):
     main.add_command(command)
