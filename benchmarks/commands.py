@@ -16,7 +16,7 @@ from benchmarks import datasets
 from benchmarks.harness import Figure, best_time
 
 _PROGRAM = Path(sysconfig.get_path("scripts"), "pyimgcomp")
-_FILES = 192
+_FILES = 12
 
 
 def _run(*command: object, cores: list[int] | None = None) -> None:
@@ -38,11 +38,8 @@ def _folder_speedup(cores: list[int]) -> Figure:
     with TemporaryDirectory() as folder:
         source, target = Path(folder, "in"), Path(folder, "out")
         source.mkdir()
-        for name, image in datasets.named("kodak").items():
-            pyimgcomp.imwrite(source / f"{name}.png", image)
-        originals = sorted(source.iterdir())
-        for index, path in zip(range(len(originals), _FILES), cycle(originals)):
-            shutil.copy(path, source / f"{index}.png")
+        for index, image in zip(range(_FILES), cycle(datasets.images("kodak"))):
+            pyimgcomp.imwrite(source / f"{index}.png", image)
 
         def encode(count: int) -> None:
             shutil.rmtree(target, ignore_errors=True)

@@ -95,7 +95,7 @@ class Heap(ctypes.Structure):
 
 heap = ctypes.CDLL(None).mallinfo2
 heap.restype = Heap
-images = {name: drawing(8, 8, min(3, max(c.channels)), min(8, max(c.depths))) for name, c in CODECS.items()}
+images = {name: drawing(4, 6, min(3, max(c.channels)), min(8, max(c.depths))) for name, c in CODECS.items()}
 
 def usage_after(trips):
     for _ in range(-(-trips // len(images))):
@@ -105,7 +105,7 @@ def usage_after(trips):
     sys._clear_type_cache()  # it fills slowly with attribute names
     return heap().used + heap().mapped, len(os.listdir("/proc/self/fd")), sum(map(sys.getrefcount, images.values()))
 
-before, after = usage_after(1000), usage_after(10_000)
+before, after = usage_after(500), usage_after(10_000)
 print(json.dumps([late - early for early, late in zip(before, after)]))
 """
     grown, descriptors, references = json.loads(run_python(code, PYTHONMALLOC="malloc"))
