@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from pyimgcomp.codecs._dispatch import decode as decode
     from pyimgcomp.codecs._dispatch import encode as encode
-    from pyimgcomp.codecs._dispatch import info as info
+    from pyimgcomp._info import info as info
     from pyimgcomp.core.errors import ArrayError as ArrayError
     from pyimgcomp.core.errors import ConversionWarning as ConversionWarning
     from pyimgcomp.core.errors import Error as Error
@@ -44,7 +44,7 @@ _HOMES = {
     "encode_folder": "files.folders",
     "imread": "files.reading",
     "imwrite": "files.writing",
-    "info": "codecs._dispatch",
+    "info": "_info",
     "inpaint": "restoration",
     "restore": "restoration",
 }

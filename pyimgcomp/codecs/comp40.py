@@ -144,8 +144,10 @@ def _looks_like_6666(words: NDArray[np.uint32]) -> bool:
     Read as 6666, a 9555 file has noise from a in its b, and its details come out at least three times as large.
     """
     sample = words[:: len(words) // 1024 | 1]
-    detail = {}
+    sizes = {}
     for layout, (bits, _, _) in _LAYOUTS.items():
         top_aligned = sample << np.arange(24 - bits, 23 - 3 * bits, -bits, dtype=np.uint32)[:, None]
-        detail[layout] = np.abs(top_aligned.view(np.int32) >> 32 - bits).mean()
-    return len(sample) >= 64 and bool(detail["6666"] < min(4, 2 * detail["9555"]))
+        sizes[layout] = np.abs(top_aligned.view(np.int32) >> 32 - bits)
+    if len(sample) < 64 or sizes["6666"].mean() >= min(4, 2 * sizes["9555"].mean()):
+        return False
+    return bool((sizes["9555"] == 15).mean() < 0.05)  # black and white art has large details, but at the limit

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PIL import Image
 
 import pyimgcomp
 from pyimgcomp.codecs import comp40
@@ -98,6 +99,13 @@ def test_the_other_layout_is_noticed(name):
     data = pyimgcomp.encode(sample(name), "comp40", layout="6666")
     with pytest.warns(pyimgcomp.FormatWarning, match="6666"):
         np.testing.assert_array_equal(pyimgcomp.decode(data), pyimgcomp.decode(data, layout="9555"))
+
+
+@pytest.mark.parametrize("share", [0.03, 0.2, 0.5])
+def test_black_and_white_art_is_not_taken_for_the_other_layout(share, recwarn):
+    for image in (np.random.default_rng(0).random((64, 64)) < share, Image.fromarray(sample("coffee")).convert("1")):
+        pyimgcomp.decode(pyimgcomp.encode(image, "comp40"))
+    assert not recwarn
 
 
 def test_the_drop_ins_work_in_a_pipe(tmp_path):

@@ -2,9 +2,13 @@
 
 import hashlib
 
+import numpy as np
+
 import pyimgcomp
 from pyimgcomp.codecs._table import CODECS
 from tests.codecs.test_every_codec import typical
+from tests.codecs.test_hybrid import lettering
+from tests.video.clips import play, record, scene
 
 
 def fingerprints():
@@ -14,4 +18,6 @@ def fingerprints():
             data = pyimgcomp.encode(typical(name, *shape), name, threads=2)
             results[name, shape] = data + pyimgcomp.decode(data, threads=2).tobytes()
     results["zero-crossing"] = pyimgcomp.encode(typical("pde", 90, 77), "pde", detector="zero-crossing")
+    results["drawing"] = pyimgcomp.encode(lettering(70, 90), effort=9, quality=40)
+    results["video"] = (data := record(scene(6, 45, 77, pan=1), threads=2)) + np.array(play(data)).tobytes()
     return "\n".join(f"{key} {hashlib.sha256(value).hexdigest()}" for key, value in results.items())

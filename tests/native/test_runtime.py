@@ -34,7 +34,7 @@ def test_every_level_gives_the_same_results(level, expected):
 
 
 def test_the_portable_level_conforms():
-    run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/conformance"]
+    run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/conformance", "tests/frozen"]
     done = subprocess.run(run, cwd=ROOT, env=os.environ | {"PYIMGCOMP_SIMD": "baseline"}, capture_output=True)
     assert done.returncode == 0, done.stdout.decode()
 

@@ -47,6 +47,12 @@ def test_planes_come_back_as_planes_and_the_rate_is_kept():
         assert min(map(psnr, planes[2], reader[-1])) > 50
 
 
+def test_info():
+    found = pyimgcomp.info(record(scene(5, channels=1), fps=12, segment=2))
+    assert (found.codec, found.width, found.height, found.channels) == ("video", 56, 40, 1)
+    assert found.options == {"frames": 5, "fps": "12", "segments": 3, "whole": True}
+
+
 def test_colours_follow_bt601():
     bars = np.uint8([[255, 255, 255], [0, 0, 0], [255, 0, 0], [0, 0, 255]])[None].repeat(2, axis=0).repeat(8, axis=1)
     luma, blue, red = planes = _frames.to_planes(bars, False)
