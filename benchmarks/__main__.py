@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.harness import describe_run
 
-SUITES = ("pde", "jbig", "comp40", "vq", "vcf", "dct")
+SUITES = ("pde", "jbig", "comp40", "vq", "vcf", "dct", "pde2")
 
 
 def main(names: list[str]) -> int:

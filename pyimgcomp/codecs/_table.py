@@ -44,6 +44,8 @@ TARGETS = (
 _PYIC: dict[str, Any] = {"extensions": (".pyic",), "magics": (b"PYIC",)}
 _LAYOUT = Option("layout", str, "9555", "The widths of a codeword's fields.", choices=("9555", "6666"))
 _CODEBOOK = Option("codebook", object, None, "A codebook file; without one, vectors are trained and embedded.")
+_QUALITY = Option("quality", float, 75, "From 0, the smallest file, to 100.", 0, 100)
+_EFFORT = Option("effort", int, 5, "From 1, the quickest, to 9, the smallest file.", 1, 9)
 _BACKEND = Option("backend", str, "auto", "Which coder runs.", choices=("auto", "native", "python"))
 
 # fmt: off
@@ -107,6 +109,10 @@ _ROWS = (
             Option("smooth", bool, True, "Tilt cells towards their neighbours where that lowers the error."),
             *TARGETS,
         ),
+    ),
+    Codec(
+        "pde2", "true edges and optimised diffusion", **_PYIC, pyic_id=5, channels=(1, 3), depths=(8,),
+        steered=("quality",), options=(_QUALITY, _EFFORT, *TARGETS),
     ),
     Codec(
         "dct", "8x8 transforms and Huffman codes", **_PYIC, pyic_id=3, channels=(1, 3), depths=(8,),

@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Cascade:
+    def __init__(self, cuts: NDArray[np.uint8], channels: int) -> None: ...
+    def stored(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]: ...

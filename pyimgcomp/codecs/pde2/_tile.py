@@ -1,0 +1,95 @@
+"""One tile: its cuts, then the seeds that diffusion spreads, then the spots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyimgcomp._native import pde2_colour, pde2_cuts, pde2_seeds, pde2_spots
+from pyimgcomp._native.pde2_cascade import Cascade
+from pyimgcomp._native.pde2_tonal import Wishes
+from pyimgcomp._native.rangecoder import Readers, Writers
+from pyimgcomp.codecs.pde2._edges import Colours, find_cuts
+from pyimgcomp.core.arrays import Bytes
+from pyimgcomp.core.rate import squared_error
+
+# The one trade-off behind every choice: a bit is worth this much squared error, in squared steps.
+_BIT_PRICE = 0.13
+# What turns a squared error of RGB into one of colours, which are in sixteenths.
+_ERROR_SCALE = 16**2
+
+
+class Coded(NamedTuple):
+    data: bytes
+    squared_error: int
+
+
+class Setting(NamedTuple):
+    step: float  # the quantiser's, in sixteenths of a level; the file holds it rounded
+    effort: int
+    thrift: float = 1  # scales the price of a bit in the last round alone
+
+    @property
+    def bit_price(self) -> float:
+        return _BIT_PRICE * self.step * self.step
+
+
+class _Plan(NamedTuple):
+    rounds: int  # of tonal optimisation
+    lessons: int  # how many of the last rounds also fit the spots' weights
+    dearnesses: tuple[float, ...] = (1,)  # of cuts; each is tried, and the best kept
+
+
+_PLANS = {
+    1: _Plan(1, 1),
+    2: _Plan(2, 1),
+    3: _Plan(3, 1),
+    4: _Plan(3, 2),
+    5: _Plan(4, 2),
+    6: _Plan(8, 3),
+    7: _Plan(8, 3, (1, 3)),
+    8: _Plan(8, 3, (1, 3, 0.5)),
+    9: _Plan(12, 4, (1, 3, 0.5, 1.7, 10)),
+}
+
+
+def encode_tile(tile: Bytes, setting: Setting) -> Coded:
+    pixels = np.ascontiguousarray(tile)
+    colours = pde2_colour.from_pixels(pixels)
+    error_scale = _ERROR_SCALE * 3 // pixels.shape[2]  # grey is coded as three equal channels
+    trials = (
+        _encode_with_cuts(pixels, colours, find_cuts(colours, setting.bit_price, dearness), setting)
+        for dearness in _PLANS[setting.effort].dearnesses
+    )
+    return min(trials, key=lambda coded: 8 * len(coded.data) * setting.bit_price + error_scale * coded.squared_error)
+
+
+def _encode_with_cuts(pixels: Bytes, colours: Colours, cuts: Bytes, setting: Setting) -> Coded:
+    plan, step, bit_price = _PLANS[setting.effort], round(setting.step), setting.bit_price
+    cascade = Cascade(cuts, pixels.shape[2])
+    wishes, weights = Wishes(cascade, colours, bit_price), pde2_spots.blank_weights()
+    # Choices are priced by the coder's own models, so each round is written out, and thrown away.
+    for rounds_left in range(plan.rounds, 0, -1):
+        pde2_seeds.write(Writers(1), wishes, step)
+        if rounds_left <= plan.lessons:
+            pde2_spots.write(Writers(1), wishes, step, weights, learning=True)
+        wishes.revise(bit_price if rounds_left > 1 else bit_price * setting.thrift)
+    stream = Writers(1)
+    pde2_cuts.write(stream, cuts)
+    pde2_seeds.write(stream, wishes, step)
+    pde2_spots.write(stream, wishes, step, weights, learning=False)
+    return Coded(stream.finish(), squared_error(pixels, pde2_colour.to_pixels(cascade)))
+
+
+def read_tile(data: bytes, step: int, height: int, width: int, channels: int) -> tuple[Bytes, Cascade]:
+    """The cuts, and the cascade with every value in place."""
+    stream = Readers(data, 1)
+    cuts = pde2_cuts.read(stream, height, width)
+    cascade = Cascade(cuts, channels)
+    pde2_seeds.read(stream, cascade, step)
+    pde2_spots.read(stream, cascade, step)
+    stream.finish()
+    return cuts, cascade
+
+
+def decode_tile(data: bytes, step: int, out: Bytes) -> None:
+    out[:] = pde2_colour.to_pixels(read_tile(data, step, *out.shape)[1])
