@@ -6,7 +6,7 @@ from libc.stdlib cimport abs
 from pyimgcomp._native.arena cimport Arena
 from pyimgcomp._native.mixing cimport logistic_tables
 from pyimgcomp._native.pde2_cascade cimport (
-    CLOSED, EAST, HEIR, HELD, LARGEST, MAX_GRIDS, NORTH, ODD_X, SOUTH, WEST, Cascade, Colour, Grid, Links, middle_grey,
+    CLOSED, EAST, HEIR, HELD, LARGEST, MAX_GRIDS, NORTH, ODD_X, WEST, Cascade, Colour, Grid, Links, middle_grey,
     parents_around,
 )
 from pyimgcomp._native.pde2_sites cimport (

@@ -9,35 +9,60 @@ from pyimgcomp.core.errors import ArrayError, OptionError
 from pyimgcomp.core.options import Option
 from pyimgcomp.core.threads import thread_count
 
-P = dict(rounds=16, grow=8, start=0.3, swap=0.1, end=0.02, wp=1.0, mp=1.0, om=1.3, tol=2e-3, own=0.0, k=0.0)
 _DENSITY = Option("density", float, None, "The share of the pixels to keep.", 0, 1)
+
+# The solver's tolerances, for samples that span 0 to 1.
+_VALUE_TOLERANCE, _MASK_TOLERANCE = 1e-4, 5e-3
 _MAX_VALUE_ROUNDS = 40
 _LEAST_PROGRESS = 2e-4  # of the squared error in a round: about 0.001 dB
 
+# A mask starts at half its size and grows, while a falling share of it is exchanged for better pixels.
+_SIZES = (*np.linspace(0.5, 1, 19), *[1] * 6)
+_CHURNS = np.linspace(0.25, 0.03, len(_SIZES) - 1)
+_OVERRELAXATION = 1.3
+_OWN_ERROR_WEIGHT = 0.15
+
 
 def optimize_values(image: object, mask: object, *, threads: int | None = None) -> NDArray[np.float32]:
+    """The values at the kept pixels from which harmonic inpainting rebuilds the image with the least squared error.
+
+    `image` is (H, W) or (H, W, C), of any real type. `mask` is (H, W), and True where a pixel is *kept*, the
+    opposite of `inpaint`'s. The result has the image's shape and scale: the values at the mask, which may
+    overshoot the image's range, and their inpainting everywhere else.
+
+    >>> optimize_values(np.array([[0, 9, 0, 9]]), [[False, True, False, False]]).round(2).tolist()
+    [[4.5, 4.5, 4.5, 4.5]]
+    """
     samples, threads = as_array(image), thread_count(threads)
     planes, low, span = _unit_planes(samples)
-    inpainting = Inpainting(_as_mask(mask, planes.shape[1:]), 1e-4, threads)
+    inpainting = Inpainting(_as_mask(mask, planes.shape[1:]), _VALUE_TOLERANCE, threads)
     masses = _masses(inpainting.gather(np.ones_like(planes[0])))
     fitted = np.stack([_fit(inpainting, plane, masses) for plane in planes], axis=2)
     return (fitted.astype(np.float64) * span + low).astype(np.float32).reshape(samples.shape)
 
 
 def optimize_mask(image: object, density: float, *, threads: int | None = None) -> Bits:
+    """The pixels to keep, so that harmonic inpainting from `optimize_values` comes close to the image.
+
+    The (H, W) mask is True at round(density·H·W) pixels, and at least one. All channels share it.
+
+    >>> int(optimize_mask(np.arange(200).reshape(10, 20) % 7, 0.05).sum())
+    10
+    """
     planes, threads = _unit_planes(as_array(image))[0], thread_count(threads)
-    density = _DENSITY.check(density)
-    if not density:
+    if not (density := _DENSITY.check(density)):
         raise OptionError(f"density must be above 0 and at most 1, not {density!r}")
-    wanted = max(1, round(density * planes[0].size))
+    wanted = round(density * planes[0].size)
     if wanted == planes[0].size:
         return np.ones(planes.shape[1:], np.bool_)
-    known, values = _first_mask(planes, max(1, round(P["start"] * wanted))), planes.copy()
-    for index in range(P["rounds"]):
-        gains, losses = _appraise(planes, values, known, threads)
-        count = round(wanted * min(1, P["start"] + (1 - P["start"]) * (index + 1) / P["grow"]))
-        churn = round(wanted * (P["swap"] + (P["end"] - P["swap"]) * index / (P["rounds"] - 1)))
-        _exchange(known, gains, losses, count, churn)
+    first, *counts = (max(1, round(size * wanted)) for size in _SIZES)
+    known, values = _first_mask(planes, first), planes.copy()
+    for count, churn in zip(counts, _CHURNS, strict=True):
+        gains, losses = _appraise(planes, values, Inpainting(known, _MASK_TOLERANCE, threads))
+        present = int(np.count_nonzero(known))
+        dropped = min(round(churn * count), present // 2, known.size - count)
+        joining, leaving = _best(gains, ~known, count - present + dropped), _best(-losses, known, dropped)
+        known.ravel()[joining], known.ravel()[leaving] = True, False
     return known
 
 
@@ -77,7 +102,7 @@ def _fit(inpainting: Inpainting, plane: Plane, masses: Plane) -> Plane:
         gradient = inpainting.gather(error)
         agreement = _dot(gradient, gradient / masses)
         direction = gradient / masses + agreement / previous * direction
-        size = float(np.abs(direction).max())
+        size = float(np.abs(direction).max())  # the solver's tolerance is absolute, so it is given a unit step
         if agreement == 0 or size < 1e-6:
             break
         change = size * inpainting.spread(direction / size)
@@ -90,55 +115,54 @@ def _fit(inpainting: Inpainting, plane: Plane, masses: Plane) -> Plane:
 
 
 def _first_mask(planes: Plane, count: int) -> Bits:
-    """An even scatter: the lowest values of a two-dimensional golden-ratio sequence."""
+    """The Laplacian's magnitude, dithered by a low-discrepancy sequence: dense where the picture bends."""
+    bends = np.sum([np.abs(outflow(plane)) for plane in planes], axis=0)
+    for _ in range(2):
+        bends -= outflow(bends) / 8
     y, x = np.ogrid[: planes.shape[1], : planes.shape[2]]
+    thresholds = (x * 0.7548776662466927 + y * 0.5698402909980532) % 1  # the powers of 1 over the plastic number
+    order = np.argsort(thresholds / (bends + 0.3 * float(bends.mean(dtype=np.float64)) + 1e-9), None, "stable")
     known = np.zeros(planes.shape[1:], np.bool_)
-    known.ravel()[np.argsort((x * 0.7548776662466927 + y * 0.5698402909980532) % 1, None, "stable")[:count]] = True
+    known.ravel()[order[:count]] = True
     return known
 
 
-def _appraise(planes: Plane, values: Plane, known: Bits, threads: int) -> tuple[Plane, Plane]:
-    inpainting, ones = Inpainting(known, P["tol"], threads), np.ones_like(planes[0])
+def _appraise(planes: Plane, values: Plane, inpainting: Inpainting) -> tuple[Plane, Plane]:
+    """What keeping each pixel would gain, and what dropping a kept one would lose. Also improves `values`.
+
+    A new pixel adds a multiple of its Green's function. The product of that with the error is the error's
+    response, and its squared length grows about as the room, the response to 1. Dropping a pixel takes away such
+    a function, in proportion to the flow out of it. The exponents are empirical, and written as square roots,
+    which round alike everywhere.
+    """
+    ones, places = np.ones_like(planes[0]), inpainting.places
     room = inpainting.response(ones)
     masses = _masses(inpainting.gather(ones, room))
-    gains, losses = np.zeros_like(ones), np.zeros_like(masses)
+    room = np.maximum(room, 0.25)
+    lengths, reaches = room / np.sqrt(np.sqrt(np.sqrt(room))), masses * np.sqrt(np.sqrt(masses))
+    gains, losses = np.zeros_like(ones), np.full_like(ones, np.inf)
+    losses.ravel()[places] = 0
     for plane, stored in zip(planes, values, strict=True):
-        picture = inpainting.spread(stored.ravel()[inpainting.places])
+        picture = inpainting.spread(stored.ravel()[places])
         error = plane - picture
         pull = inpainting.response(error)
-        room = np.maximum(room, 0.25)
-        gains += pull * pull / room ** P["wp"] + P["own"] * error * error
-        losses += outflow(picture).ravel()[inpainting.places] ** 2 * masses ** P["mp"]
-        stored[:] = picture + P["om"] * pull / room
-        stored.ravel()[inpainting.places] += P["om"] * (inpainting.gather(error, pull) / masses) - P["om"] * (pull / room).ravel()[inpainting.places]
-    spread_losses = np.full_like(ones, np.inf)
-    spread_losses.ravel()[inpainting.places] = losses
-    return np.where(known, np.float32(-1), gains), spread_losses
+        gains += pull * pull / lengths + _OWN_ERROR_WEIGHT * error * error
+        losses.ravel()[places] += np.square(outflow(picture).ravel()[places]) * reaches
+        correction = pull / room
+        correction.ravel()[places] = inpainting.gather(error, pull) / masses
+        stored[:] = picture + _OVERRELAXATION * correction
+    gains.ravel()[places] = -1
+    return gains, losses
 
 
-def _window_maximum(plane: Plane, reach: int) -> Plane:
-    for _ in range(reach):
-        padded = np.pad(plane, 1, "edge")
-        rows = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
-        plane = np.maximum(np.maximum(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
-    return plane
-
-
-def _best(scores: Plane, allowed: Bits, count: int, reach: int) -> NDArray[np.intp]:
-    """The places of the highest scores, local peaks first."""
-    is_peak = scores >= _window_maximum(scores, reach)
-    chosen = []
-    for group in (allowed & is_peak, allowed & ~is_peak):
-        if count:
-            places = np.flatnonzero(group)
-            chosen.append(places[np.argsort(-scores.ravel()[places], kind="stable")[:count]])
-            count -= len(chosen[-1])
-    return np.concatenate(chosen) if chosen else np.empty(0, np.intp)
-
-
-def _exchange(known: Bits, gains: Plane, losses: Plane, count: int, churn: int) -> None:
-    present = int(np.count_nonzero(known))
-    churn = min(churn, present // 2, known.size - count)
-    added = _best(gains, ~known, count - present + churn, 1)
-    known.ravel()[_best(-losses, known, churn, P.get("rr", 1))] = False
-    known.ravel()[added] = True
+def _best(scores: Plane, allowed: Bits, count: int) -> NDArray[np.intp]:
+    """The places of the highest scores. Local peaks go first, as neighbours would do each other's work."""
+    padded = np.pad(scores, 1, "edge")
+    rows = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
+    is_peak = scores >= np.maximum(np.maximum(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
+    chosen = np.empty(0, np.intp)
+    for group in (is_peak, ~is_peak):
+        if len(chosen) < count:
+            places = np.flatnonzero(allowed & group)
+            chosen = np.append(chosen, places[np.argsort(-scores.ravel()[places], kind="stable")])
+    return chosen[:count]
