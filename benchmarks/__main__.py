@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.harness import describe_run
 
-SUITES = ("pde", "jbig", "comp40", "vq", "vcf", "dct", "restoration", "commands", "hybrid", "video")
+SUITES = ("hybrid", "video", "vcf", "commands", "pde2", "dct", "pde", "jbig", "comp40", "vq", "restoration")
 
 
 def main(names: list[str]) -> int:

@@ -115,6 +115,10 @@ _ROWS = (
         ),
     ),
     Codec(
+        "pde2", "true edges and optimised diffusion", **_PYIC, pyic_id=5, channels=(1, 3), depths=(8,),
+        steered=("quality",), options=(_QUALITY, _EFFORT, *TARGETS),
+    ),
+    Codec(
         "dct", "8x8 transforms and Huffman codes", **_PYIC, pyic_id=3, channels=(1, 3), depths=(8,),
         steered=("factor",),
         options=(

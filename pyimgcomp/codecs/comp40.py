@@ -150,4 +150,5 @@ def _looks_like_6666(words: NDArray[np.uint32]) -> bool:
         sizes[layout] = np.abs(top_aligned.view(np.int32) >> 32 - bits)
     if len(sample) < 64 or sizes["6666"].mean() >= min(4, 2 * sizes["9555"].mean()):
         return False
-    return bool((sizes["9555"] == 15).mean() < 0.05)  # black and white art has large details, but at the limit
+    # Black-and-white art has large details too, but they lie at the limit.
+    return bool(np.count_nonzero(sizes["9555"] == 15) < 0.2 * np.count_nonzero(sizes["9555"]))

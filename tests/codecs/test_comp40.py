@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from PIL import Image
 
 import pyimgcomp
 from pyimgcomp.codecs import comp40
@@ -103,7 +102,7 @@ def test_the_other_layout_is_noticed(name):
 
 @pytest.mark.parametrize("share", [0.03, 0.2, 0.5])
 def test_black_and_white_art_is_not_taken_for_the_other_layout(share, recwarn):
-    for image in (np.random.default_rng(0).random((64, 64)) < share, Image.fromarray(sample("coffee")).convert("1")):
+    for image in (np.random.default_rng(0).random((64, 64)) < share, sample("coffee", "L") < 255 * share):
         pyimgcomp.decode(pyimgcomp.encode(image, "comp40"))
     assert not recwarn
 
