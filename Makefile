@@ -56,6 +56,12 @@ $(VENV)/.installed: $(VENV)/.group-build
 	touch $@
 
 $(VENV)/.built: $(VENV)/.installed setup.py $(wildcard pyx/*/*)
-	@echo "Compiling the cores"
+ifdef PYIMGCOMP_WHEEL
+	@echo "Taking the cores from $(PYIMGCOMP_WHEEL)"
+	$(BIN)/python -m zipfile --extract $(PYIMGCOMP_WHEEL) build/from-wheel
+	cp -R build/from-wheel/pyimgcomp/_native pyimgcomp/
+else
+	@echo "Compiling the cores, which takes a few minutes the first time"
 	$(BIN)/python setup.py --quiet build_ext --inplace
+endif
 	touch $@

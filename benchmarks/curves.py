@@ -36,7 +36,8 @@ def peer_curves(folder: str, name: str) -> Curves:
     return _curves(folder, PEERS[name].settings, trip)
 
 
-def our_curves(folder: str, codec: str, option: str, settings: Sequence[float], **options: Any) -> Curves:
+@cache
+def our_curves(folder: str, codec: str, option: str, settings: tuple[float, ...], **options: Any) -> Curves:
     def trip(image: Pixels, setting: float) -> tuple[bytes, Pixels]:
         chosen: dict[str, Any] = options | {option: setting}
         data = pyimgcomp.encode(image, codec, threads=1, **chosen)

@@ -105,7 +105,7 @@ cdef void code_levels(
         opinions[1] = models.level_by_surround[group][(machine > 0) + odd][OCTAVES[min(wider, 63)]][
             OCTAVES[min(at[1] + at[<int>NEAR_PITCH] + at[NEAR_PITCH + 1], 7)]
         ]
-        opinions[2] = models.level_by_place[group][wide][tall][0][0][odd] + 2 * FLAGS * scan[i].region
+        opinions[2] = <Model*>models.level_by_place[group][wide][tall] + FLAGS * (2 * scan[i].region + odd)
         opinions[3] = models.level_by_progress[group][(scan[i].x + scan[i].y) * progress_scale >> 16][
             total >> 1 if other else reach_class
         ][min(abs(twin), 2) if other else (total > 0) + (total > 5)][odd]

@@ -1,4 +1,7 @@
-"""Files that a release wrote must open, unchanged, in every later one. Add to these; never regenerate one."""
+"""Files that a release wrote must open, unchanged, in every later one. Add to these; never regenerate one.
+
+The cat is cropped from a CC0 photograph by Stefan van der Walt; the rest is synthetic.
+"""
 
 import hashlib
 from pathlib import Path
