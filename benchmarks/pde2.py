@@ -17,7 +17,7 @@ from pyimgcomp.codecs import pde2
 from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.arrays import Bits, Pixels
 
-# Enough to span 28 to 48 dB on each set.
+# Each picture's curve starts at about 31 dB or below, and ends at about 48 or above.
 QUALITIES = {"graphics": (10, 35, 60, 80, 92), "depth": (0, 12, 25, 45, 65, 85), "kodak": (30, 55, 78, 94)}
 HYBRID_QUALITIES = (5, 30, 55, 75, 90, 98)
 JPEG2000_TARGETS = {"graphics": -20, "depth": -60, "kodak": None}
