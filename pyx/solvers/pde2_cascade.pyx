@@ -9,6 +9,7 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from pyimgcomp._native.arena cimport Arena
+from pyimgcomp._native.simd cimport likely_true
 
 
 cdef uint64_t EACH_LANE = 0x0001000100010001
@@ -54,6 +55,10 @@ cdef Py_ssize_t find_parents(Grid* fine) noexcept nogil:
         grid.parents[node] = node
     for node in range(grid.count):
         inward = inward_sides(grid.shapes[node]) & ~grid.shapes[node]
+        if grid.links == NULL and grid.shapes[node] & (ODD_X | ODD_Y) != ODD_X | ODD_Y:
+            # Only a cell's last pixel can join two pieces; the others have one earlier neighbour at most.
+            grid.parents[node] -= (inward >> WEST & 1) + (inward >> NORTH & 1) * grid.width
+            continue
         # Links between pixels run both ways, so half of them are enough.
         for direction in range(2 if grid.links == NULL else 4):
             if inward >> direction & 1:
@@ -91,6 +96,8 @@ cdef void link_parents(const Grid* finer, Grid* coarser) noexcept nogil:
                 coarse.links[parent].to[direction] = parent
         coarse.areas[parent] += 1 if fine.areas == NULL else fine.areas[node]
         outward = ~inward_sides(shape) & ~shape & coarse.shapes[parent] & CLOSED
+        if outward == 0:
+            continue
         coarse.shapes[parent] ^= outward
         for direction in range(4):
             if outward >> direction & 1:
@@ -129,12 +136,16 @@ cdef void sweep(Grid grid, const Colour* before, Colour* after) noexcept nogil:
     cdef uint64_t total
     cdef int direction
     for node in range(grid.count):
-        if grid.shapes[node] & HELD:
-            after[node] = before[node]
-            continue
-        links, total = links_of(&grid, node), 4 * before[node].lanes
-        for direction in range(4):
-            total += before[links.to[direction]].lanes
+        total = 4 * before[node].lanes
+        if likely_true(grid.links == NULL and grid.shapes[node] & (CLOSED | HELD) == 0):
+            total += before[node - 1].lanes + before[node + 1].lanes
+            total += before[node - grid.width].lanes + before[node + grid.width].lanes
+        elif grid.shapes[node] & HELD:
+            total *= 2
+        else:
+            links = links_of(&grid, node)
+            for direction in range(4):
+                total += before[links.to[direction]].lanes
         after[node].lanes = lane_mean(total, 3)
 
 
