@@ -10,16 +10,15 @@ import pyimgcomp
 from benchmarks import datasets
 from benchmarks.curves import against_peer, bd_figure, our_curves
 from benchmarks.harness import THREADS, Call, Figure, best_time, pillow_decode
+from benchmarks.hybrid import hybrid_curves
 from pyimgcomp._native.multigrid import Solver
 from pyimgcomp.analysis import psnr
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import pde2
-from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.arrays import Bits, Pixels
 
 # Each picture's curve starts at about 31 dB or below, and ends at about 48 or above.
 QUALITIES = {"graphics": (10, 35, 60, 80, 92), "depth": (0, 12, 25, 45, 65, 85), "kodak": (30, 55, 78, 94)}
-HYBRID_QUALITIES = (5, 30, 55, 75, 90, 98)
 JPEG2000_TARGETS = {"graphics": -20, "depth": -60, "kodak": None}
 DENSITY = 0.05
 REPEATS = (2, 5)  # of encoding, which takes about a second a picture, and of decoding
@@ -50,9 +49,7 @@ def rates() -> Iterator[Figure]:
         ours = our_curves(folder, "pde2", "quality", qualities)
         yield against_peer(folder, ours, "jpeg2000", JPEG2000_TARGETS[folder])
         yield against_peer(folder, ours, "avif", None)
-        if "hybrid" in CODECS:
-            hybrid = our_curves(folder, "hybrid", "quality", HYBRID_QUALITIES)
-            yield bd_figure(f"BD-rate against hybrid, {folder}", hybrid, ours, None)
+        yield bd_figure(f"BD-rate against hybrid, {folder}", hybrid_curves(folder), ours, None)
 
 
 def _inpainted_psnr(image: Pixels, values: Pixels, known: Bits) -> float:

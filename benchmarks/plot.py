@@ -19,7 +19,7 @@ def draw(curves: dict[str, Curves], folder: str) -> None:
     for number, (label, by_image) in enumerate(curves.items()):
         rows = []
         for name, points in by_image.items():
-            sizes, decibels = np.array(sorted(points)).T
+            sizes, decibels, _ = np.array(sorted(points)).T
             bpp = 8 * sizes / datasets.named(folder)[name][..., 0].size
             rows.append(np.interp(np.log(RATES), np.log(bpp), decibels, left=np.nan, right=np.nan))
         axes.plot(RATES, np.mean(rows, axis=0), label=label, linewidth=1.3 if number else 2.6)

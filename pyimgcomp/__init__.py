@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from pyimgcomp._info import info as info
     from pyimgcomp.codecs._dispatch import decode as decode
     from pyimgcomp.codecs._dispatch import encode as encode
-    from pyimgcomp._info import info as info
     from pyimgcomp.core.errors import ArrayError as ArrayError
     from pyimgcomp.core.errors import ConversionWarning as ConversionWarning
     from pyimgcomp.core.errors import Error as Error

@@ -69,8 +69,14 @@ def test_ctrl_c_stops_a_long_call_and_the_next_one_works():
     code = """
 import signal, numpy as np, pyimgcomp
 data = pyimgcomp.encode(np.zeros((4000, 4000, 3), np.uint8), "pde")
-signal.signal(signal.SIGALRM, signal.default_int_handler)
-signal.setitimer(signal.ITIMER_REAL, 0.3)
+ticks = []
+def tick(number, frame):
+    ticks.append(frame.f_code.co_name)
+    if ticks.count("_fill_as_original") == 4:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        raise KeyboardInterrupt
+signal.signal(signal.SIGALRM, tick)
+signal.setitimer(signal.ITIMER_REAL, 0.05, 0.05)
 try:
     pyimgcomp.decode(data, solver="original", multigrid_levels=0, threads=1)
 except KeyboardInterrupt as interrupt:
