@@ -5,8 +5,8 @@ from importlib import import_module
 import pytest
 
 PUBLIC = {
-    "": """encode decode info imread imwrite inpaint restore encode_folder decode_folder Info Error FormatError LimitError
-        OptionError ArrayError TargetError ConversionWarning FormatWarning""",
+    "": """encode decode info imread imwrite inpaint restore encode_folder decode_folder Info Error FormatError
+        LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning""",
     ".analysis": "psnr ssim bd_rate difference Difference compare Comparison",
     ".restoration": "inpaint restore diagnose Diagnosis repair Repair adaptive_median",
     ".video": "Writer Reader Damage encode_file decode_file",
