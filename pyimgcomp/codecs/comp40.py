@@ -19,6 +19,7 @@ __all__ = ["Fields", "pack", "unpack"]
 
 # The width of b, c and d in bits; the scale of a; the scale of b, c and d.
 _LAYOUTS = {"9555": (5, 511.0, 50.0), "6666": (6, 63.0, 31 / 0.3)}
+_ROUNDING_SLACK = 0.07  # of luma: enough for encoders that truncate all four fields
 _HEADER = re.compile(rb"(?:COMP ?40 )?Compressed image format 2(\r?\n)(\d{1,12}) (\d{1,16})")
 
 
@@ -139,16 +140,19 @@ def _decode(data: bytes, *, layout: str | None, byteorder: str, threads: int, ma
 
 
 def _looks_like_6666(words: NDArray[np.uint32]) -> bool:
-    """In a real picture b, c and d lie near zero.
-
-    Read as 6666, a 9555 file has noise from a in its b, and its details come out at least three times as large.
-    """
+    """Read in the wrong layout, blocks get lumas that no picture has or, in a pale one, details that are too large."""
     sample = words[:: len(words) // 1024 | 1]
-    sizes = {}
-    for layout, (bits, _, _) in _LAYOUTS.items():
-        top_aligned = sample << np.arange(24 - bits, 23 - 3 * bits, -bits, dtype=np.uint32)[:, None]
-        sizes[layout] = np.abs(top_aligned.view(np.int32) >> 32 - bits)
-    if len(sample) < 64 or sizes["6666"].mean() >= min(4, 2 * sizes["9555"].mean()):
-        return False
-    # Black-and-white art has large details too, but they lie at the limit.
-    return bool(np.count_nonzero(sizes["9555"] == 15) < 0.2 * np.count_nonzero(sizes["9555"]))
+    (impossible, detail), (other_impossible, other_detail) = (_read_as(sample, layout) for layout in ("9555", "6666"))
+    if impossible or other_impossible:
+        return 10 * other_impossible < impossible
+    return len(sample) >= 64 and 3 * other_detail < detail
+
+
+def _read_as(words: NDArray[np.uint32], layout: str) -> tuple[int, float]:
+    """How many blocks would be darker than black or lighter than white, and the mean size of b, c and d."""
+    bits, a_scale, detail_scale = _LAYOUTS[layout]
+    top_aligned = words << np.arange(24 - 3 * bits, 24, bits, dtype=np.uint32)[:, None]
+    b, c, d = details = (top_aligned.view(np.int32) >> 32 - bits) / detail_scale
+    from_grey = (words >> 8 + 3 * bits) / a_scale - 0.5
+    farthest = np.maximum(np.abs(from_grey + d) + np.abs(b + c), np.abs(from_grey - d) + np.abs(b - c))
+    return int(np.count_nonzero(farthest > 0.5 + _ROUNDING_SLACK)), float(np.abs(details).mean())

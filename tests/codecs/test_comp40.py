@@ -94,8 +94,9 @@ def test_a_body_may_start_with_white_space():
 
 
 @pytest.mark.parametrize("name", ["coffee", "drawing"])
-def test_the_other_layout_is_noticed(name):
-    data = pyimgcomp.encode(sample(name), "comp40", layout="6666")
+@pytest.mark.parametrize("fading", [1, 6])
+def test_the_other_layout_is_noticed(name, fading):
+    data = pyimgcomp.encode(sample(name) // fading + (128 - 128 // fading), "comp40", layout="6666")
     with pytest.warns(pyimgcomp.FormatWarning, match="6666"):
         np.testing.assert_array_equal(pyimgcomp.decode(data), pyimgcomp.decode(data, layout="9555"))
 
