@@ -26,6 +26,7 @@ FLAGS = (
 if not MSVC:
     # Python asks for wrapping signed integers, which stops loops with `int` indices from being vectorised.
     FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
+    FLAGS += ["-Wno-unused-function"]  # Cython writes converters for structs that never reach Python
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
 # For a special build, such as the fuzzer's: each core is compiled just once, with these flags last.
 SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
