@@ -28,6 +28,12 @@ if not MSVC:
     FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
     FLAGS += ["-Wno-unused-function"]  # Cython writes converters for structs that never reach Python
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
+AVX512_FLAGS = (
+    ["/arch:AVX512"]
+    if MSVC
+    else [*AVX2_FLAGS, "-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl", "-mprefer-vector-width=512"]
+)
+AVX512_CORES = {"comp40"}  # the others measure no faster
 # For a special build, such as the fuzzer's: each core is compiled just once, with these flags last.
 SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
 
@@ -47,8 +53,9 @@ def extensions() -> list[Extension]:
         paths = [source.as_posix()]
         found.append(Extension(f"{PACKAGE}.{source.stem}", paths, extra_compile_args=FLAGS + SPECIAL_FLAGS))
         if X86 and not SPECIAL_FLAGS and source.parent.name != "runtime":
-            name = f"{PACKAGE}.avx2.{source.stem}"
-            found.append(Extension(name, paths, extra_compile_args=FLAGS + AVX2_FLAGS))
+            levels = {"avx2": AVX2_FLAGS} | ({"avx512": AVX512_FLAGS} if source.stem in AVX512_CORES else {})
+            for level, flags in levels.items():
+                found.append(Extension(f"{PACKAGE}.{level}.{source.stem}", paths, extra_compile_args=FLAGS + flags))
     return found
 
 
@@ -60,15 +67,16 @@ class BuildCores(build_ext):
         stage = Path(self.build_temp, "cython")
         translated = self.translate(stage)
         for extension in self.extensions:
-            module = translated[extension.name.replace(".avx2.", ".")]
+            level, _, name = extension.name.removeprefix(f"{PACKAGE}.").rpartition(".")
+            module = translated[f"{PACKAGE}.{name}"]
             source = Path(next(iter(module.sources)))
-            if ".avx2." in extension.name:
-                # Under its own name, so that the two object files do not collide.
-                source = Path(shutil.copy2(source, source.with_suffix(".avx2.c")))
+            if level:
+                # Under its own name, so that the object files do not collide.
+                source = Path(shutil.copy2(source, source.with_suffix(f".{level}.c")))
+            if self.inplace:
+                Path(*PACKAGE.split("."), level).mkdir(exist_ok=True)
             extension.sources = [source.as_posix()]
             extension.depends = [*module.depends, *map(str, source.parent.glob("simd.h"))]
-        if self.inplace:
-            Path(*PACKAGE.split("."), "avx2").mkdir(exist_ok=True)
         super().run()
 
     def build_extensions(self) -> None:

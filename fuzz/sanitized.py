@@ -21,9 +21,10 @@ _LEVEL_FLAGS = {"baseline": "", "avx2": "-mavx2 -mfma -mbmi -mbmi2 -mlzcnt -mpop
 
 def build() -> Path:
     """Bring the copy for this CPU level up to date, and return its folder. Only what changed is compiled."""
-    folder = WORK / _native.level
+    level = _native.level if _native.level in _LEVEL_FLAGS else "avx2"  # AVX-512 has no source of its own
+    folder = WORK / level
     for name in ("pyimgcomp", "pyx", "fuzz"):
-        ignored = shutil.ignore_patterns("*.so", "__pycache__", "avx2")
+        ignored = shutil.ignore_patterns("*.so", "__pycache__", *_native.LEVELS)
         shutil.copytree(ROOT / name, folder / name, ignore=ignored, dirs_exist_ok=True)
     for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy2(ROOT / name, folder)
@@ -32,7 +33,7 @@ def build() -> Path:
     if not stamp.exists() or any(path.stat().st_mtime > stamp.stat().st_mtime for path in folder.glob("pyx/*/*")):
         print("Compiling the cores with sanitizers", flush=True)
         compiler = {"CC": "clang", "LDSHARED": "clang -shared"}
-        environment = os.environ | compiler | {"PYIMGCOMP_CFLAGS": f"{_FLAGS} {_LEVEL_FLAGS[_native.level]}"}
+        environment = os.environ | compiler | {"PYIMGCOMP_CFLAGS": f"{_FLAGS} {_LEVEL_FLAGS[level]}"}
         command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
         subprocess.run(command, cwd=folder, env=environment, check=True)
         stamp.touch()

@@ -1,7 +1,7 @@
 """The compiled cores. Importing this package picks the build that suits the processor.
 
-The portable modules lie in this folder and their AVX2 twins in ``avx2/``. Putting that folder first on the
-package's search path is the whole of the dispatch.
+The portable modules lie in this folder, and their twins for each higher level in a folder of its name. Putting
+those first on the package's search path is the whole of the dispatch.
 """
 
 import os
@@ -22,11 +22,12 @@ def _pick_level() -> str:
             "pyimgcomp's compiled cores are not built for this Python. In a checkout, run `make build` and "
             "use .venv/bin/python, or run `pip install .` and start Python from another folder"
         ) from error
-    folder = Path(__file__).with_name("avx2")
-    if cap == "baseline" or not cpu.runs_avx2() or not folder.is_dir():
-        return "baseline"
-    __path__.insert(0, str(folder))
-    return "avx2"
+    picked = LEVELS[0]
+    for name in LEVELS[1 : min(cpu.level_count(), LEVELS.index(cap) + 1)]:
+        if (folder := Path(__file__).with_name(name)).is_dir():
+            __path__.insert(0, str(folder))
+            picked = name
+    return picked
 
 
 level = _pick_level()

@@ -1,4 +1,4 @@
-/* Whether the processor and the operating system can run the AVX2 build. */
+/* Whether the processor and the operating system can run the AVX2 and AVX-512 builds. */
 #pragma once
 
 #if defined(__x86_64__) || defined(_M_X64)
@@ -31,6 +31,13 @@ static int cpu_runs_avx2(void) {
     return cpu_has(1, ECX, FMA | POPCNT | OSXSAVE | AVX) && (saved_registers() & XMM_AND_YMM) == XMM_AND_YMM &&
            cpu_has(7, EBX, BMI1 | AVX2 | BMI2) && cpu_has(0x80000001u, ECX, LZCNT);
 }
+
+static int cpu_runs_avx512(void) {
+    enum { EBX = 1, MASKS_AND_ZMM = 0xE0 };
+    const unsigned f_dq_cd_bw_vl = 1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31;
+    return cpu_runs_avx2() && (saved_registers() & MASKS_AND_ZMM) == MASKS_AND_ZMM && cpu_has(7, EBX, f_dq_cd_bw_vl);
+}
 #else
 static int cpu_runs_avx2(void) { return 0; }
+static int cpu_runs_avx512(void) { return 0; }
 #endif

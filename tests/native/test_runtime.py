@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pyimgcomp import _native
-from pyimgcomp._native import cpu, multigrid
+from pyimgcomp._native import comp40, cpu, multigrid
 from pyimgcomp.core.threads import run_all
 from tests.native.fingerprints import fingerprints
 from tests.support import ROOT, run_python
@@ -20,22 +20,36 @@ def expected():
     return fingerprints()
 
 
-def test_the_best_level_is_picked():
-    capped = os.environ.get("PYIMGCOMP_SIMD") == "baseline"
-    assert _native.level == ("avx2" if cpu.runs_avx2() and not capped else "baseline")
-    assert (Path(multigrid.__file__).parent.name == "avx2") == (_native.level == "avx2")
+@pytest.mark.skipif(sys.platform != "linux", reason="asks Linux what the processor has")
+def test_the_best_level_is_found():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    assert cpu.level_count() == 1 + ({"avx2", "fma", "bmi2"} <= flags) + ({"avx512bw", "avx512vl"} <= flags)
+
+
+def test_each_core_comes_from_the_best_level_that_has_it():
+    folders = [Path(core.__file__).parent.name for core in (comp40, multigrid)]
+    assert folders == {"baseline": ["_native"] * 2, "avx2": ["avx2"] * 2, "avx512": ["avx512", "avx2"]}[_native.level]
 
 
 @pytest.mark.parametrize("level", _native.LEVELS)
 def test_every_level_gives_the_same_results(level, expected):
     code = "from tests.native.fingerprints import *; print(fingerprints(), pyimgcomp._native.level)"
-    picked = "avx2" if level != "baseline" and cpu.runs_avx2() else "baseline"
+    picked = level if level in _native.LEVELS[: cpu.level_count()] else _native.LEVELS[cpu.level_count() - 1]
     assert run_python(code, PYIMGCOMP_SIMD=level) == f"{expected} {picked}\n"
 
 
-def test_the_portable_level_conforms():
-    run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/conformance", "tests/frozen"]
-    done = subprocess.run(run, cwd=ROOT, env=os.environ | {"PYIMGCOMP_SIMD": "baseline"}, capture_output=True)
+@pytest.mark.parametrize(
+    ("level", "tests"),
+    [
+        ("baseline", "conformance"),
+        ("baseline", "frozen"),
+        ("baseline", "codecs/test_vcf.py"),
+        ("avx2", "conformance/test_comp40.py"),
+    ],
+)
+def test_the_lower_levels_conform(level, tests):
+    run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"tests/{tests}"]
+    done = subprocess.run(run, cwd=ROOT, env=os.environ | {"PYIMGCOMP_SIMD": level}, capture_output=True)
     assert done.returncode == 0, done.stdout.decode()
 
 
