@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 import pyimgcomp
 from benchmarks import datasets
-from benchmarks.harness import Figure, best_time
+from benchmarks.harness import Figure, best_times
 
 _PROGRAM = Path(sysconfig.get_path("scripts"), "pyimgcomp")
 _FILES = 12
@@ -25,9 +25,8 @@ def _run(*command: object, cores: list[int] | None = None) -> None:
 
 
 def run() -> Iterator[Figure]:
-    ours, click = (
-        best_time(partial(_run, *c), 20) for c in ((_PROGRAM, "--help"), (sys.executable, "-c", "import click"))
-    )
+    calls = partial(_run, _PROGRAM, "--help"), partial(_run, sys.executable, "-c", "import click")
+    ours, click = best_times(calls, 20)
     yield Figure("`pyimgcomp --help`", ours / click, "× importing click", at_most=2, note=f"{ours * 1e3:.0f} ms")
     cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
     if len(cores) >= 2:
@@ -45,6 +44,6 @@ def _folder_speedup(cores: list[int]) -> Figure:
             shutil.rmtree(target, ignore_errors=True)
             _run(_PROGRAM, "encode", source, target, "--jobs", count, cores=cores[:count])
 
-        one, two = (best_time(partial(encode, count), 3) for count in (1, 2))
+        one, two = best_times([partial(encode, 1), partial(encode, 2)], 3)
     name = f"Encode a folder of {_FILES} PNG photographs, two cores"
     return Figure(name, one / two, "× as fast as one", at_least=1.7, note=f"{two:.2f} s against {one:.2f} s")

@@ -58,13 +58,19 @@ def describe_run() -> str:
     )
 
 
-def best_time(call: Call, repeats: int = 5) -> float:
-    best = float("inf")
+def best_times(calls: Sequence[Call], repeats: int = 5) -> list[float]:
+    """The calls take turns, so that a machine whose speed drifts treats them alike."""
+    best = [float("inf")] * len(calls)
     for _ in range(repeats):
-        start = time.perf_counter()
-        call()
-        best = min(best, time.perf_counter() - start)
+        for index, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def best_time(call: Call, repeats: int = 5) -> float:
+    return best_times([call], repeats)[0]
 
 
 def pillow_encode(image: Image.Image, file_format: str, **settings: Any) -> bytes:

@@ -8,13 +8,12 @@ import numpy as np
 import pyimgcomp
 from benchmarks import datasets, plot
 from benchmarks.curves import Curves, against_peer, bd_figure, our_curves, peer_curves
-from benchmarks.harness import THREADS, Figure, best_time, pillow_decode, scaling
+from benchmarks.harness import THREADS, Figure, best_time, best_times, pillow_decode, scaling
 from pyimgcomp.analysis._peers import PEERS
 
 QUALITIES = (22, 42, 60, 75, 82, 90)
 DRAWING_QUALITIES = (0, 15, 30, 45, 60, 75)
 TIMED_PSNR = 36
-TIMED_EVERY = 4  # timing takes every fourth photograph
 
 
 def hybrid_curves(folder: str) -> Curves:
@@ -43,17 +42,14 @@ def run() -> Iterator[Figure]:
 def _beside_peer(name: str, theirs: Curves, ours: Curves, effort: int, targets: tuple[float, ...]) -> Iterator[Figure]:
     peer, seconds = PEERS[name], np.zeros((2, 3))
     threading = {"max_threads": THREADS} if name == "avif" else {}
-    for image_name, image in list(datasets.named("kodak").items())[::TIMED_EVERY]:
+    for image_name, image in datasets.named("kodak").items():
         setting = round(np.interp(TIMED_PSNR, [point[1] for point in theirs[image_name]], peer.settings))
         quality = float(np.interp(TIMED_PSNR, [point[1] for point in ours[image_name]], QUALITIES))
         their_encode = partial(peer.encode, image, setting, **threading)
         encode = partial(pyimgcomp.encode, image, "hybrid", quality=quality, effort=effort)
         decode = partial(pyimgcomp.decode, encode())
-        seconds[0] += (
-            best_time(their_encode),
-            best_time(partial(encode, threads=THREADS)),
-            best_time(partial(encode, threads=1), 1),
-        )
+        seconds[0, :2] += best_times([their_encode, partial(encode, threads=THREADS)])
+        seconds[0, 2] += best_time(partial(encode, threads=1), 1)
         seconds[1, 0] += best_time(partial(pillow_decode, their_encode()))
         seconds[1, 1:] += [best_time(partial(decode, threads=n)) for n in (THREADS, 1)]
     for way, target, (peers, threaded, alone) in zip(("Encoding", "Decoding"), targets, seconds, strict=False):

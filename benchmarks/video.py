@@ -12,7 +12,7 @@ import av
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.harness import THREADS, Figure, best_time, peak_bytes
+from benchmarks.harness import THREADS, Figure, best_times, peak_bytes
 from pyimgcomp import video
 from pyimgcomp.analysis import bd_rate
 from pyimgcomp.core.rate import squared_error
@@ -133,9 +133,9 @@ def run() -> Iterator[Figure]:
         quality = float(np.interp(x264[CRFS.index(TIMED_CRF)].psnr, [point.psnr for point in ours], QUALITIES))
         theirs, mine = partial(peer_encode, "libx264", clip, fps, TIMED_CRF), partial(encode, clip, fps, quality)
         packets, data = theirs(), mine()
-        seconds[0] += best_time(theirs), best_time(mine)
+        seconds[0] += best_times([theirs, mine])
         plays = (lambda p=packets: sum(1 for _ in peer_decode("h264", p))), lambda d=data: sum(1 for _ in decode(d))
-        seconds[1] += [best_time(play) for play in plays]
+        seconds[1] += best_times(plays)
     overall, moving, against_x265 = np.mean(rates, axis=0)
     yield Figure("BD-rate against x264, mean", overall, "%", at_most=-15)
     yield Figure("BD-rate against x264, moving pixels, mean", moving, "%", at_most=10)
