@@ -130,8 +130,15 @@ def _run(
     waiting = [source for source in pairs if source not in outcomes]
     # Whole files share out better than parts of one, so a codec gets only the cores that are left over.
     threads = options.get("threads") or (1 if executor else max(1, jobs // max(1, len(waiting))))
-    work = partial(_work, convert, options | {"threads": thread_count(threads)})
-    for source, future in _completed(partial(executor.submit if executor else _in_thread, work), waiting, jobs):
+    # The last file takes up those that the others leave as they finish.
+    last_threads = options.get("threads") or (1 if executor else jobs)
+
+    def submit(source: Path, data: bytes) -> Future[_Result]:
+        share = thread_count(last_threads if source == waiting[-1] else threads)
+        work = partial(_work, convert, options | {"threads": share})
+        return executor.submit(work, data) if executor else _in_thread(work, data)
+
+    for source, future in _completed(submit, waiting, jobs):
         record(_save(source, pairs[source], future))
     return [outcomes[source] for source in pairs]
 
@@ -163,7 +170,7 @@ def _in_thread(work: Callable[[bytes], _Result], data: bytes) -> Future[_Result]
 
 
 def _completed(
-    submit: Callable[[bytes], Future[_Result]], sources: list[Path], jobs: int
+    submit: Callable[[Path, bytes], Future[_Result]], sources: list[Path], jobs: int
 ) -> Iterator[tuple[Path, Future[_Result]]]:
     """Each file as it finishes, with at most `jobs` running. The next starts before the last is saved."""
     running: dict[Future[_Result], Path] = {}
@@ -178,7 +185,7 @@ def _completed(
             continue
         if len(running) == jobs:
             finished = [(running.pop(future), future) for future in wait(running, None, FIRST_COMPLETED).done]
-        running[submit(data)] = source
+        running[submit(source, data)] = source
         while finished:
             yield finished.pop()
     while running:
