@@ -68,7 +68,7 @@ class _Header(NamedTuple):
     smooth_levels: int = 0
 
     def leaf_coder(self, painted: Pixels, levels: Bytes, band_rows: list[int], peak: int) -> leaves.LeafCoder:
-        starts = np.minimum(np.array([0, *accumulate(band_rows)], np.intp) << self.top, len(levels))
+        starts = np.array([0, *accumulate(band_rows)], np.intp)
         least_level = 1 if self.loss else max(1, min(_LEAST_EXACT_LEVEL, self.top))
         scale = min(-(-self.loss // _LOSS_UNIT), 1 << 24)
         return leaves.LeafCoder(painted, levels, starts, peak, self.top, least_level, self.max_error, scale)
@@ -123,11 +123,11 @@ def _sparse_levels(samples: Pixels) -> list[int]:
 
 
 def _band_rows(leaves_by_row: NDArray[np.int64]) -> list[int]:
-    """How many rows of top cells each band has, so that all have about as many leaves."""
+    """How many rows each band has, so that all have about as many leaves."""
     before = np.concatenate([[0], np.cumsum(leaves_by_row)])
     count = 1 if before[-1] < _LEAVES_TO_SHARE else 2 * math.ceil(before[-1] / (2 * _LEAVES_A_BAND))
-    edges = {int(np.abs(before * count - band * before[-1]).argmin()) for band in range(count + 1)}
-    return [end - start for start, end in pairwise(sorted(edges))]
+    starts = np.searchsorted(before, np.arange(count) * before[-1] // count).tolist()
+    return [end - start for start, end in pairwise(sorted({*starts, len(leaves_by_row)}))]
 
 
 def _payload(cut: _Cut, palette: list[int], peak: int, threads: int) -> bytes:
@@ -157,7 +157,7 @@ def _decode(payload: bytes, frame: Frame, *, threads: int) -> Pixels:
 def _decode_cells(payload: bytes, frame: Frame, threads: int) -> tuple[Pixels, Bytes]:
     cursor, peak = Cursor(payload), (1 << frame.bit_depth) - 1
     header = _parse_header(cursor)
-    rows = -(-frame.height >> header.top)
+    rows = frame.height
     band_rows = [cursor.number("height of a band", 1, rows) for _ in range(cursor.number("band count", 1, rows) - 1)]
     band_rows.append(rows - sum(band_rows))
     palette = []

@@ -14,6 +14,13 @@ from pyimgcomp._native.arena cimport Arena
 from pyimgcomp._native.workers cimport ceil_div, parallel_for
 
 
+cdef extern from "quadtree.h" nogil:
+    const bint HAS_RGB_LANES
+    double measure_rgb16(
+        const void* corner, Py_ssize_t pitch, void* child_means, double* child_pertinence, Py_ssize_t columns,
+        void* means, int64_t* sums,
+    )
+
 cdef enum:
     MAX_LEVELS = 13
     CHANNELS = 4
@@ -32,7 +39,7 @@ cdef struct Job:
     # The cut being made.
     char* painted
     uint8_t* levels
-    int64_t* leaves  # in each row of top cells
+    int64_t* leaves  # that start in each row
     double least_pertinence
     int max_error, least_level
 
@@ -63,13 +70,26 @@ cdef inline int64_t squared(int64_t value) noexcept nogil:
     return value * value
 
 
-cdef bint is_flat(const Job* job, Py_ssize_t x, Py_ssize_t y, Py_ssize_t width, Py_ssize_t height) noexcept nogil:
-    cdef Py_ssize_t size = job.channels * job.sample_size, row
-    cdef const char* first = job.image + (y * job.width + x) * size
-    for row in range(1, height):
-        if memcmp(first + row * job.width * size, first, width * size):
+cdef inline bint rows_are_flat(
+    const char* first, Py_ssize_t pitch, Py_ssize_t size, Py_ssize_t width, Py_ssize_t height
+) noexcept nogil:
+    cdef Py_ssize_t row
+    if memcmp(first, first + size, (width - 1) * size) or memcmp(first, first + (height - 1) * pitch, width * size):
+        return False
+    for row in range(1, height - 1):
+        if memcmp(first, first + row * pitch, width * size):
             return False
-    return memcmp(first, first + size, (width - 1) * size) == 0
+    return True
+
+
+cdef inline bint is_flat(
+    const Job* job, Py_ssize_t x, Py_ssize_t y, Py_ssize_t width, Py_ssize_t height
+) noexcept nogil:
+    cdef Py_ssize_t size = job.channels * job.sample_size
+    cdef const char* first = job.image + (y * job.width + x) * size
+    if size == 3 and width == 8:  # compiled with constant sizes
+        return rows_are_flat(first, 3 * job.width, 3, 8, height)
+    return rows_are_flat(first, size * job.width, size, width, height)
 
 
 cdef inline void join_whole(
@@ -109,20 +129,33 @@ cdef void join_partial(
     cell.pertinence = spread / (common * count * count)
 
 
+cdef inline void keep_largest(const Cell* children, Cell* cell) noexcept nogil:
+    cdef int i
+    for i in range(4):
+        cell.pertinence = max(cell.pertinence, children[i].pertinence)
+
+
 cdef inline void measure_sixteen(
-    const Job* job, const Sample* image, int channels, Py_ssize_t x, Py_ssize_t y, Cell* children, Cell* cell
+    const Job* job, const Sample* image, int channels, Py_ssize_t x, Py_ssize_t y, Cell* cell
 ) noexcept nogil:
+    cdef Cell[4] children
     cdef Py_ssize_t pitch = job.width * channels, columns = (job.width + 1) >> 1, first = index_of(job, 1, x, y), i
     cdef Sample* means = <Sample*>job.means[1] + first * channels
     cdef double* pertinence = job.pertinence[1] + first
+    cdef Sample* own_means = <Sample*>job.means[2] + index_of(job, 2, x, y) * channels
     image += y * pitch + x * channels
-    for i in range(4):
-        measure_four(
-            image + (i & 2) * pitch + 2 * (i & 1) * channels, pitch, channels,
-            means + ((i >> 1) * columns + (i & 1)) * channels, children + i,
-        )
-        pertinence[(i >> 1) * columns + (i & 1)] = children[i].pertinence
-    join_whole(job, <Sample*>job.means[2] + index_of(job, 2, x, y) * channels, channels, 2, children, cell)
+    if HAS_RGB_LANES and Sample is uint8_t and channels == 3:
+        cell.pertinence = measure_rgb16(image, pitch, means, pertinence, columns, own_means, cell.sums)
+    else:
+        for i in range(4):
+            measure_four(
+                image + (i & 2) * pitch + 2 * (i & 1) * channels, pitch, channels,
+                means + ((i >> 1) * columns + (i & 1)) * channels, children + i,
+            )
+            pertinence[(i >> 1) * columns + (i & 1)] = children[i].pertinence
+        join_whole(job, own_means, channels, 2, children, cell)
+        keep_largest(children, cell)
+    job.pertinence[2][index_of(job, 2, x, y)] = cell.pertinence
 
 
 cdef void measure(
@@ -146,20 +179,21 @@ cdef void measure(
             cell.sums[i] = means[i] * width * height
         cell.pertinence = job.pertinence[level][index] = 0
         return
-    # The common cases are compiled with constant sizes.
-    if level == 2 and width == height == 4 and job.channels == 3:
-        measure_sixteen(job, image, 3, x, y, children, cell)
-    elif level == 2 and width == height == 4:
-        measure_sixteen(job, image, job.channels, x, y, children, cell)
+    if level == 3 and width == height == 8:
+        for i in range(4):
+            # The common case is compiled with constant sizes.
+            if job.channels == 3:
+                measure_sixteen(job, image, 3, x + 4 * (i & 1), y + 2 * (i & 2), children + i)
+            else:
+                measure_sixteen(job, image, job.channels, x + 4 * (i & 1), y + 2 * (i & 2), children + i)
     else:
         for i in range(4):
             measure(job, image, level - 1, x + half * (i & 1), y + half * (i >> 1), children + i)
-        if width == height == side:
-            join_whole(job, means, job.channels, level, children, cell)
-        else:
-            join_partial(job, means, half, width, height, children, cell)
-    for i in range(4):
-        cell.pertinence = max(cell.pertinence, children[i].pertinence)
+    if width == height == side:
+        join_whole(job, means, job.channels, level, children, cell)
+    else:
+        join_partial(job, means, half, width, height, children, cell)
+    keep_largest(children, cell)
     job.pertinence[level][index] = cell.pertinence
 
 
@@ -190,6 +224,7 @@ cdef inline void paint_rows(
 cdef void paint(const Job* job, int level, Py_ssize_t x, Py_ssize_t y, const char* colour) noexcept nogil:
     cdef Py_ssize_t size = job.channels * job.sample_size, at = y * job.width + x
     cdef Py_ssize_t width = min(1 << level, job.width - x), height = min(1 << level, job.height - y)
+    job.leaves[y] += 1
     # Small RGB cells are most of all cells, and get copies of a constant size.
     if size == 3 and width == 2:
         paint_rows(job, at, colour, 3, 2, height, level)
@@ -201,23 +236,46 @@ cdef void paint(const Job* job, int level, Py_ssize_t x, Py_ssize_t y, const cha
         paint_rows(job, at, colour, size, width, height, level)
 
 
-cdef int64_t cut_by_pertinence(const Job* job, int level, Py_ssize_t x, Py_ssize_t y) noexcept nogil:
-    """Both pictures start out as if every pixel were a leaf. Returns the number of leaves."""
+cdef inline void count_pixels(const Job* job, Py_ssize_t x, Py_ssize_t y, Py_ssize_t side) noexcept nogil:
+    cdef Py_ssize_t row
+    for row in range(y, min(y + side, job.height)):
+        job.leaves[row] += min(side, job.width - x)
+
+
+cdef inline void cut_four(const Job* job, Py_ssize_t size, Py_ssize_t x, Py_ssize_t y) noexcept nogil:
+    """A whole 2×2 cell. Whether it splits is hard to predict, so it is always painted, if only into a bin."""
+    cdef Py_ssize_t index = index_of(job, 1, x, y), at = y * job.width + x
+    cdef int splits = job.pertinence[1][index] >= job.least_pertinence, i
+    cdef char[4 * CHANNELS] bin
+    cdef char* row
+    cdef char* rows[2]
+    rows[1] = bin
+    for i in range(2):
+        rows[0] = job.painted + (at + i * job.width) * size
+        row = rows[splits]
+        memcpy(row, job.means[1] + index * size, size)
+        memcpy(row + size, job.means[1] + index * size, size)
+        memset(job.levels + at + i * job.width, 1 - splits, 2)
+    job.leaves[y] += 1 + splits
+    job.leaves[y + 1] += 2 * splits
+
+
+cdef void cut_by_pertinence(const Job* job, int level, Py_ssize_t x, Py_ssize_t y) noexcept nogil:
+    """Both pictures start out as if every pixel were a leaf."""
     if x >= job.width or y >= job.height:
-        return 0
-    if level == 0:
-        return 1
-    cdef Py_ssize_t index = index_of(job, level, x, y), half = 1 << (level - 1)
-    cdef int64_t leaves = 0
+        return
+    cdef Py_ssize_t index = index_of(job, level, x, y), side = 1 << level
     cdef int i
-    if job.pertinence[level][index] < job.least_pertinence:
+    if level and job.pertinence[level][index] < job.least_pertinence:
         paint(job, level, x, y, job.means[level] + index * job.channels * job.sample_size)
-        return 1
-    if level == 1:
-        return min(2, job.width - x) * min(2, job.height - y)
-    for i in range(4):
-        leaves += cut_by_pertinence(job, level - 1, x + half * (i & 1), y + half * (i >> 1))
-    return leaves
+    elif level <= 1:
+        count_pixels(job, x, y, side)
+    elif level == 2 and job.channels == 3 and job.sample_size == 1 and x + 4 <= job.width and y + 4 <= job.height:
+        for i in range(4):
+            cut_four(job, 3, x + 2 * (i & 1), y + (i & 2))
+    else:
+        for i in range(4):
+            cut_by_pertinence(job, level - 1, x + (side >> 1) * (i & 1), y + (side >> 1) * (i >> 1))
 
 
 cdef bint mean_is_near(
@@ -242,21 +300,19 @@ cdef bint mean_is_near(
     return True
 
 
-cdef int64_t cut_by_error(const Job* job, const Sample* image, int level, Py_ssize_t x, Py_ssize_t y) noexcept nogil:
+cdef void cut_by_error(const Job* job, const Sample* image, int level, Py_ssize_t x, Py_ssize_t y) noexcept nogil:
     cdef Py_ssize_t side = 1 << level, width = min(side, job.width - x), height = min(side, job.height - y)
     cdef Sample[CHANNELS] mean
-    cdef int64_t leaves = 0
     cdef int i
     if width <= 0 or height <= 0:
-        return 0
+        return
     if level < job.least_level:
-        return width * height
-    if mean_is_near(job, image + (y * job.width + x) * job.channels, width, height, &mean[0]):
+        count_pixels(job, x, y, side)
+    elif mean_is_near(job, image + (y * job.width + x) * job.channels, width, height, &mean[0]):
         paint(job, level, x, y, <char*>&mean[0])
-        return 1
-    for i in range(4):
-        leaves += cut_by_error(job, image, level - 1, x + side // 2 * (i & 1), y + side // 2 * (i >> 1))
-    return leaves
+    else:
+        for i in range(4):
+            cut_by_error(job, image, level - 1, x + side // 2 * (i & 1), y + side // 2 * (i >> 1))
 
 
 cdef void cut_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
@@ -267,11 +323,11 @@ cdef void cut_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
     memset(job.levels + at, 0, pixels)
     for column in range(ceil_div(job.width, 1 << job.top)):
         if job.max_error < 0:
-            job.leaves[row] += cut_by_pertinence(job, job.top, column << job.top, y)
+            cut_by_pertinence(job, job.top, column << job.top, y)
         elif job.sample_size == 1:
-            job.leaves[row] += cut_by_error(job, <uint8_t*>job.image, job.top, column << job.top, y)
+            cut_by_error(job, <uint8_t*>job.image, job.top, column << job.top, y)
         else:
-            job.leaves[row] += cut_by_error(job, <uint16_t*>job.image, job.top, column << job.top, y)
+            cut_by_error(job, <uint16_t*>job.image, job.top, column << job.top, y)
 
 
 cdef char* address(array) except NULL:
@@ -282,7 +338,7 @@ cdef char* address(array) except NULL:
 cdef class Tree:
     """Over a contiguous (height, width, channels) picture, with top cells 2**top wide.
 
-    Each cut returns `painted`, `levels`, and the number of leaves in each row of top cells.
+    Each cut returns `painted`, `levels`, and the number of leaves that start in each row.
     """
 
     cdef Arena arena
@@ -310,7 +366,7 @@ cdef class Tree:
     cdef cut(self):
         cdef Job* job = &self.job
         painted, levels = np.empty_like(self.image), np.empty((job.height, job.width), np.uint8)
-        leaves = np.zeros(ceil_div(job.height, 1 << job.top), np.int64)
+        leaves = np.zeros(job.height, np.int64)
         job.painted, job.levels, job.leaves = address(painted), <uint8_t*>address(levels), <int64_t*>address(leaves)
         with nogil:
             parallel_for(cut_row, job, ceil_div(job.height, 1 << job.top), self.threads)

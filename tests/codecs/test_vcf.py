@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pyimgcomp
+from pyimgcomp._native import quadtree
 from pyimgcomp.codecs import vcf
 from tests.support import picture, psnr, sample
 
@@ -68,6 +69,16 @@ def test_the_tree_and_the_picture_follow_the_rule(seed):
         assert (tree.bits.tolist(), tree.values.tolist()) == (bits, values)
         data = pyimgcomp.encode(image, "vcf", loss=loss, cell=cell, smooth=False)
         np.testing.assert_array_equal(pyimgcomp.decode(data), painted)
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_bands_that_start_inside_a_cell_lose_nothing(seed):
+    image, cell = np.tile(random_picture(seed, 90).T, 3).T, (8, 64, 512)[seed % 3]
+    image = np.concatenate([image] * (200 // image.shape[1] + 1) + [np.zeros_like(image)] * 2, axis=1)
+    samples = np.ascontiguousarray(np.atleast_3d(image))
+    painted, _, _ = quadtree.Tree(samples, cell.bit_length() - 1, 1).cut_at_loss(2)
+    decoded = pyimgcomp.decode(pyimgcomp.encode(image, "vcf", loss=2, cell=cell, smooth=False))
+    np.testing.assert_array_equal(np.atleast_3d(decoded), painted)
 
 
 def test_the_13_bit_example():

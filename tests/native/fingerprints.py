@@ -18,6 +18,9 @@ def fingerprints():
             data = pyimgcomp.encode(typical(name, *shape), name, threads=2)
             results[name, shape] = data + pyimgcomp.decode(data, threads=2).tobytes()
     results["zero-crossing"] = pyimgcomp.encode(typical("pde", 90, 77), "pde", detector="zero-crossing")
+    for loss in (3, 40, 400):
+        data = pyimgcomp.encode(typical("dct", 131, 203), "vcf", loss=loss, threads=2)
+        results["vcf", loss] = data + pyimgcomp.decode(data, threads=2).tobytes()
     results["drawing"] = pyimgcomp.encode(lettering(70, 90), effort=9, quality=40)
     results["video"] = (data := record(scene(6, 45, 77, pan=1), threads=2)) + np.array(play(data)).tobytes()
     return "\n".join(f"{key} {hashlib.sha256(value).hexdigest()}" for key, value in results.items())
