@@ -52,7 +52,7 @@ $(VENV)/.group-%: pyproject.toml $(VENV)/.created
 
 # The cores are left to the next rule, which recompiles only what changed.
 $(VENV)/.installed: $(VENV)/.group-build
-	PYIMGCOMP_SKIP_CORES=1 $(PIP) --no-build-isolation --editable .
+	PYIMGCOMP_SKIP_CORES=1 PYTHONWARNINGS="ignore:Editable installation" $(PIP) --no-build-isolation --editable .
 	touch $@
 
 $(VENV)/.built: $(VENV)/.installed setup.py $(wildcard pyx/*/*)
