@@ -4,6 +4,7 @@ import io
 from contextlib import suppress
 from dataclasses import replace
 
+import PIL
 from PIL import Image, UnidentifiedImageError
 
 from pyimgcomp.codecs import _dispatch
@@ -15,6 +16,7 @@ from pyimgcomp.files import deep, tiff
 from pyimgcomp.files.orientation import ORIENTATION, upright
 
 _PNG_DEPTH = 24
+_BMP_RLE4 = 2
 
 
 def read(data: bytes, max_pixels: int, exact: bool) -> Picture:
@@ -54,6 +56,8 @@ def _read(data: bytes, max_pixels: int, exact: bool) -> Picture:
             return upright(_png(image, data, exact))
         if _is_read_at_8_bits(image, data):
             _lose_depth(f"Pillow reads this {image.format} file at 8 bits", exact)
+        if _may_be_misread(image):
+            warn("Pillow before 13 may misread a 4-bit run-length BMP; upgrade it to be sure", ConversionWarning)
         return upright(_loaded(image))
 
 
@@ -103,6 +107,12 @@ def _tiff(image: Image.Image, data: bytes, exact: bool) -> Picture:
 def _deep_tiff(data: bytes, tags: Image.Exif) -> Picture:
     picture = Picture(deep.decode_tiff(data, tags), tags.get(tiff.ICC), tiff.descriptive_exif(tags))
     return upright(picture, tags.get(ORIENTATION))
+
+
+def _may_be_misread(image: Image.Image) -> bool:
+    """Older Pillows drop the last pixel of a literal run of odd length, and Python 3.10 has no newer one."""
+    is_rle4 = image.format in ("BMP", "DIB") and image.info.get("compression") == _BMP_RLE4
+    return is_rle4 and int(PIL.__version__.partition(".")[0]) < 13
 
 
 def _is_read_at_8_bits(image: Image.Image, data: bytes) -> bool:

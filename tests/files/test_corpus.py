@@ -23,6 +23,8 @@ def read(path):
 def test_reading_agrees_with_another_reader(path):
     expected, tolerance = independent.read(path)
     pixels, notes = read(path)
+    if "Pillow before 13" in notes:
+        pytest.xfail(notes)
     found = independent.as_rgba(pixels)
     if path.suffix == ".gif":  # the colour of what cannot be seen is the reader's choice
         found, expected = found * found[..., 3:], expected * expected[..., 3:]

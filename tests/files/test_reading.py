@@ -3,6 +3,7 @@ import struct
 
 import imagecodecs
 import numpy as np
+import PIL
 import png
 import pytest
 import tifffile
@@ -193,3 +194,13 @@ def test_an_interlaced_16_bit_png_is_read_quietly():
     png.Writer(2, 1, greyscale=False, bitdepth=16, interlace=True).write(buffer, [[1, 2, 3, 4, 5, 6]])
     done = command("pyimgcomp", "encode", "-", "-", stdin=buffer.getvalue())
     assert (done.stderr, pyimgcomp.decode(done.stdout).ravel().tolist()) == (b"", [1, 2, 3, 4, 5, 6])
+
+
+def test_a_pillow_that_misreads_run_length_bmp_is_named(monkeypatch):
+    palette, runs = bytes([0, 0, 255, 0, 255, 0, 0, 0]), bytes([4, 0x01, 0, 1])
+    header = struct.pack("<2sI4xI IiiHHII8xI4x", b"BM", 66, 62, 40, 4, 1, 1, 4, 2, len(runs), 2)
+    monkeypatch.setattr(PIL, "__version__", "13.0.0")
+    assert read(header + palette + runs).tolist() == [[[255, 0, 0], [0, 0, 255]] * 2]
+    monkeypatch.setattr(PIL, "__version__", "12.3.0")
+    with pytest.warns(pyimgcomp.ConversionWarning, match="Pillow before 13"):
+        read(header + palette + runs)
