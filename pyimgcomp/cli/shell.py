@@ -74,6 +74,7 @@ def reporting_warnings(prefix: str) -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # some libraries' are UserWarnings too
         warnings.showwarning = show
         yield
 

@@ -1,10 +1,12 @@
 import json
 import shutil
+import warnings
 
 import numpy as np
 import pytest
 
 import pyimgcomp
+from pyimgcomp.cli.shell import reporting_warnings
 from tests.support import CONFORMANCE, command, load, psnr, run_python, sample
 
 COFFEE = CONFORMANCE / "images/coffee.png"
@@ -125,3 +127,10 @@ def test_pde_codec_demo():
     expected = load(CONFORMANCE / "pde/coffee_s0.5_t8_q128.original-l10.png", "RGB")
     np.testing.assert_array_equal(load("output_color.png"), expected)
     assert f"PSNR {psnr(sample('coffee'), expected):.2f} dB" in report
+
+
+def test_deprecations_between_libraries_are_not_shown(capsys):
+    with reporting_warnings("program"):
+        warnings.warn("renamed", type("Both", (UserWarning, DeprecationWarning), {}), stacklevel=1)
+        warnings.warn("changed", pyimgcomp.ConversionWarning, stacklevel=1)
+    assert capsys.readouterr().err == "program: warning: changed\n"
