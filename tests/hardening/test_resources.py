@@ -105,7 +105,8 @@ def usage_after(trips):
     sys._clear_type_cache()  # it fills slowly with attribute names
     return heap().used + heap().mapped, len(os.listdir("/proc/self/fd")), sum(map(sys.getrefcount, images.values()))
 
-before, after = usage_after(500), usage_after(10_000)
+# Python 3.10 gives a function a cache on its 1024th call.
+before, after = usage_after(500 if sys.version_info >= (3, 11) else 10_000), usage_after(10_000)
 print(json.dumps([late - early for early, late in zip(before, after)]))
 """
     grown, descriptors, references = json.loads(run_python(code, PYTHONMALLOC="malloc"))
