@@ -10,36 +10,47 @@ INLINE int16_t clipped_pair(const int16_t *at, ptrdiff_t gap, int16_t clip) {
     return (first < least ? least : first) + (second < least ? least : second);
 }
 
-/* Tap t reads `origins[t]` at `gaps[t]` either side. Input rows are `pitch` apart, and taps are in 128ths. */
+INLINE void clamp_sixteen(const int16_t *restrict row, int16_t *restrict out, int16_t low, int16_t high) {
+    for (int i = 0; i < 16; i++) {
+        int16_t value = row[i] < low ? low : row[i];
+        out[i] = value > high ? high : value;
+    }
+}
+
+/* Tap t reads `origins[t]` at `gaps[t]` either side; each half of the taps shares one origin.
+ * Input rows are `pitch` apart, and taps are in 128ths. */
 static inline void filter_sixteen(const int16_t *const *origins, const ptrdiff_t *gaps, ptrdiff_t x, ptrdiff_t pitch,
                                   const int16_t *const filters[4], int16_t clip, int16_t *out, ptrdiff_t out_pitch,
                                   int16_t low, int16_t high) {
 #ifdef __AVX2__
-    const __m256i most = _mm256_set1_epi16(clip), least = _mm256_set1_epi16(-clip);
-    __m256i sums[4][2];
-    for (int y = 0; y < 4; y++) sums[y][0] = sums[y][1] = _mm256_set1_epi32(64);
+    const __m256i reach = _mm256_set1_epi16(clip);
+    __m256i weights[TAPS / 2][2];
     for (int t = 0; t < TAPS; t += 2) {
         int32_t pairs[4];
         for (int block = 0; block < 4; block++) memcpy(pairs + block, filters[block] + t, 4);
         /* Interleaving two features puts blocks 0 and 2 in one vector, and blocks 1 and 3 in the other. */
-        __m256i even = _mm256_blend_epi32(_mm256_set1_epi32(pairs[0]), _mm256_set1_epi32(pairs[2]), 0xF0);
-        __m256i odd = _mm256_blend_epi32(_mm256_set1_epi32(pairs[1]), _mm256_set1_epi32(pairs[3]), 0xF0);
-        for (int y = 0; y < 4; y++) {
-            __m256i features[2];
-            for (int k = 0; k < 2; k++) {
-                const int16_t *at = origins[t + k] + y * pitch + x;
-                __m256i centre = load256(at);
-                __m256i first = _mm256_sub_epi16(load256(at + gaps[t + k]), centre);
-                __m256i second = _mm256_sub_epi16(load256(at - gaps[t + k]), centre);
-                features[k] = _mm256_add_epi16(_mm256_max_epi16(_mm256_min_epi16(first, most), least),
-                                               _mm256_max_epi16(_mm256_min_epi16(second, most), least));
-            }
-            sums[y][0] = _mm256_add_epi32(sums[y][0], _mm256_madd_epi16(_mm256_unpacklo_epi16(features[0], features[1]), even));
-            sums[y][1] = _mm256_add_epi32(sums[y][1], _mm256_madd_epi16(_mm256_unpackhi_epi16(features[0], features[1]), odd));
-        }
+        for (int k = 0; k < 2; k++)
+            weights[t / 2][k] = _mm256_blend_epi32(_mm256_set1_epi32(pairs[k]), _mm256_set1_epi32(pairs[k + 2]), 0xF0);
     }
     for (int y = 0; y < 4; y++) {
-        __m256i change = _mm256_packs_epi32(_mm256_srai_epi32(sums[y][0], 7), _mm256_srai_epi32(sums[y][1], 7));
+        __m256i even = _mm256_set1_epi32(64), odd = even;
+        for (int half = 0; half < TAPS; half += TAPS / 2) {
+            /* Clamping the neighbours about the centre saves subtracting it from each. */
+            const int16_t *at = origins[half] + y * pitch + x;
+            __m256i centre = load256(at), twice = _mm256_add_epi16(centre, centre);
+            __m256i most = _mm256_add_epi16(centre, reach), least = _mm256_sub_epi16(centre, reach);
+            for (int t = half; t < half + TAPS / 2; t += 2) {
+                __m256i features[2];
+                for (int k = 0; k < 2; k++) {
+                    __m256i first = _mm256_max_epi16(_mm256_min_epi16(load256(at + gaps[t + k]), most), least);
+                    __m256i second = _mm256_max_epi16(_mm256_min_epi16(load256(at - gaps[t + k]), most), least);
+                    features[k] = _mm256_sub_epi16(_mm256_add_epi16(first, second), twice);
+                }
+                even = _mm256_add_epi32(even, _mm256_madd_epi16(_mm256_unpacklo_epi16(features[0], features[1]), weights[t / 2][0]));
+                odd = _mm256_add_epi32(odd, _mm256_madd_epi16(_mm256_unpackhi_epi16(features[0], features[1]), weights[t / 2][1]));
+            }
+        }
+        __m256i change = _mm256_packs_epi32(_mm256_srai_epi32(even, 7), _mm256_srai_epi32(odd, 7));
         __m256i value = _mm256_adds_epi16(load256(origins[0] + y * pitch + x), change);
         store256(out + y * out_pitch, _mm256_min_epi16(_mm256_max_epi16(value, _mm256_set1_epi16(low)), _mm256_set1_epi16(high)));
     }

@@ -19,6 +19,7 @@ from pyimgcomp._native.workers cimport ceil_div, parallel_for
 cdef extern from "wiener.h" nogil:
     enum: TAPS
     int16_t clipped_pair(const int16_t* at, Py_ssize_t gap, int16_t clip)
+    void clamp_sixteen(const int16_t* row, int16_t* out, int16_t low, int16_t high)
     void filter_sixteen(
         const int16_t** origins, const Py_ssize_t* gaps, Py_ssize_t x, Py_ssize_t pitch, const int16_t** filters,
         int16_t clip, int16_t* out, Py_ssize_t out_pitch, int16_t low, int16_t high,
@@ -28,6 +29,7 @@ cdef enum:
     OWN_CHROMA_TAPS = 6
     KINDS = 20
     SPAN = 128  # samples of a row at a time
+    BAND = 32  # rows of a task
     MARGIN = 8
     PATCH = SPAN + 2 * MARGIN
     UNIT_BITS = 7
@@ -44,34 +46,37 @@ cdef struct Job:
     const int16_t* source  # set when measuring
     int16_t* out  # set when filtering
     const int16_t* taps
+    int filtered  # a bit for each kind that has a tap other than 0
     int step, clip
     int every  # how many strips apart the measured ones are
     int64_t* moments  # for each thread and kind, a square of the features and the error
 
-# Four rows of SPAN samples, with what surrounds them.
+# Four rows of SPAN samples, within a patch that holds what surrounds them.
 cdef struct Strip:
-    int16_t[11][PATCH] own, guide  # the last row is slack for whole vectors
     const int16_t* origins[TAPS]
     Py_ssize_t[TAPS] gaps
     uint8_t[SPAN >> 2] kinds
 
 
-cdef void load_patch(const Layer* layer, const int16_t* plane, int left, int top, int16_t* patch) noexcept nogil:
+cdef void load_rows(
+    const Layer* layer, const int16_t* plane, int left, int top, int first, int last, int16_t* patch
+) noexcept nogil:
+    """Rows `first` up to `last` of the patch around the band at `top`."""
     cdef const int16_t* row
     cdef int x, y
-    cdef int16_t last
-    for y in range(10):
+    cdef int16_t edge
+    for y in range(first, last):
         row = plane + min(max(top + y - 3, 0), layer.height - 1) * layer.pitch
         if MARGIN <= left <= layer.width - SPAN - MARGIN:
-            for x in range(PATCH):
-                patch[y * PATCH + x] = row[left - MARGIN + x]
+            for x in range(0, PATCH, 16):
+                memcpy(patch + y * PATCH + x, row + left - MARGIN + x, 16 * sizeof(int16_t))
             continue
         for x in range(MARGIN):
             patch[y * PATCH + x] = row[max(left + x - MARGIN, 0)]
         memcpy(patch + y * PATCH + MARGIN, row + left, min(SPAN + MARGIN, layer.width - left) * sizeof(int16_t))
-        last = row[layer.width - 1]
+        edge = row[layer.width - 1]
         for x in range(MARGIN + layer.width - left, PATCH):
-            patch[y * PATCH + x] = last
+            patch[y * PATCH + x] = edge
 
 
 cdef void classify(const int16_t* patch, int step, uint8_t* kinds) noexcept nogil:
@@ -139,36 +144,47 @@ cdef void measure(const Job* job, int left, int top, const Strip* strip, int64_t
 
 cdef void apply(const Job* job, int left, int top, const Strip* strip) noexcept nogil:
     cdef const int16_t* filters[4]
-    cdef int x, i
+    cdef int16_t* out = job.out + top * job.layer.pitch + left
+    cdef int16_t low = job.layer.low[0], high = job.layer.high[0]
+    cdef int x, i, kinds
     for x in range(0, min(SPAN, job.layer.width - left), 16):
+        kinds = 0
         for i in range(4):
             filters[i] = job.taps + strip.kinds[x // 4 + i] * TAPS
+            kinds |= 1 << strip.kinds[x // 4 + i]
+        if not kinds & job.filtered:
+            for i in range(4):
+                clamp_sixteen(strip.origins[0] + i * PATCH + x, out + i * job.layer.pitch + x, low, high)
+            continue
         filter_sixteen(
-            <const int16_t**>strip.origins, strip.gaps, x, PATCH, filters, job.clip,
-            job.out + top * job.layer.pitch + left + x, job.layer.pitch, job.layer.low[0], job.layer.high[0],
+            <const int16_t**>strip.origins, strip.gaps, x, PATCH, filters, job.clip, out + x, job.layer.pitch, low,
+            high,
         )
 
 
 cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     cdef const Job* job = <Job*>context
+    cdef int16_t[BAND + 7][PATCH] own, guide  # three rows more on each side, and slack for whole vectors
     cdef Strip strip
-    cdef int span, top, tap, place
+    cdef int top = BAND * band, guided = OWN_CHROMA_TAPS if job.guide else TAPS, span, y, tap, loaded
     for tap in range(TAPS):
-        place = tap - OWN_CHROMA_TAPS if job.guide and tap >= OWN_CHROMA_TAPS else tap
-        strip.origins[tap] = &strip.own[3][<int>MARGIN] if place == tap else &strip.guide[3][<int>MARGIN]
-        strip.gaps[tap] = TAP_Y[place] * PATCH + TAP_X[place]
-    for top in range(16 * band, min(16 * band + 16, job.layer.height), 4):
-        for span in range(ceil_div(job.layer.width, SPAN)):
-            if (span + top // 4) % job.every:
+        strip.gaps[tap] = TAP_Y[tap % guided] * PATCH + TAP_X[tap % guided]
+    for span in range(ceil_div(job.layer.width, SPAN)):
+        loaded = 0
+        for y in range(0, min(BAND, job.layer.height - top), 4):
+            if (span + (top + y) // 4) % job.every:
                 continue
-            load_patch(job.layer, job.plane, span * SPAN, top, strip.own[0])
+            load_rows(job.layer, job.plane, span * SPAN, top, max(loaded, y), y + 10, own[0])
             if job.guide:
-                load_patch(job.layer, job.guide, span * SPAN, top, strip.guide[0])
-            classify(strip.own[0], job.step, strip.kinds)
+                load_rows(job.layer, job.guide, span * SPAN, top, max(loaded, y), y + 10, guide[0])
+            loaded = y + 10
+            for tap in range(TAPS):
+                strip.origins[tap] = &own[y + 3][<int>MARGIN] if tap < guided else &guide[y + 3][<int>MARGIN]
+            classify(own[y], job.step, strip.kinds)
             if job.out:
-                apply(job, span * SPAN, top, &strip)
+                apply(job, span * SPAN, top + y, &strip)
             else:
-                measure(job, span * SPAN, top, &strip, job.moments + slot * KINDS * (TAPS + 1) * (TAPS + 1))
+                measure(job, span * SPAN, top + y, &strip, job.moments + slot * KINDS * (TAPS + 1) * (TAPS + 1))
 
 
 cdef int run(Job* job, Canvas canvas, int plane, int step, int clip, int threads) except -1:
@@ -177,7 +193,7 @@ cdef int run(Job* job, Canvas canvas, int plane, int step, int clip, int threads
     job.layer, job.plane, job.step, job.clip = &layer, layer.samples[plane // 2], step, min(clip, 2047)
     job.guide = canvas.layers[0].samples[0] if plane and not canvas.shrink else NULL
     with nogil:
-        return parallel_for(run_band, job, ceil_div(layer.height, 16), threads)
+        return parallel_for(run_band, job, ceil_div(layer.height, BAND), threads)
 
 
 def moments(Canvas source, Canvas canvas, int plane, int step, int clip, int every, int threads):
@@ -192,14 +208,16 @@ def moments(Canvas source, Canvas canvas, int plane, int step, int clip, int eve
 
 
 def filter_plane(Canvas canvas, int plane, int step, int clip, const int16_t[:, ::1] taps, int threads):
-    """Filter in place, with (KIND_COUNT, TAP_COUNT) taps in 128ths."""
+    """Replace the plane by a filtered one, whose padding is undefined. Taps are (KIND_COUNT, TAP_COUNT), in 128ths."""
     height, width = canvas.planes[plane].shape
-    result = np.empty((height + 3, canvas.layers[plane > 0].pitch), np.int16)
+    result = np.empty_like(canvas.padded[plane])
     cdef int16_t[:, ::1] out = result
     cdef Job job
     job.out, job.taps, job.every = &out[0, 0], &taps[0, 0], 1
+    job.filtered = np.any(taps, axis=1) @ (1 << np.arange(KINDS))
     run(&job, canvas, plane, step, clip, threads)
-    canvas.planes[plane][:] = result[:height, :width]
+    canvas.layers[plane > 0].samples[plane // 2] = job.out
+    canvas.padded[plane], canvas.planes[plane] = result, result[:height, :width]
 
 
 def fit(const int64_t[:, ::1] square, double bit_cost):
