@@ -146,7 +146,7 @@ def scaling(codec: str, slowdown: float, bytes_a_pixel: float, repeats: int = 5,
             if image is small:
                 seconds[way] = each
                 continue
-            name, note = f"{way} {codec}, 12 megapixels", f"{each * 1e9:.3g} ns a pixel"
+            name, note = f"{way} {codec}, 12 megapixels", f"{each * 1e9:.4g} ns a pixel"
             yield Figure(f"{name}: time a pixel", each / seconds[way], "× that at 1.2", slowdown, note=note)
             peak = (peak_bytes(call) + input_size) / pixels
             yield Figure(f"{name}: peak", peak, " bytes a pixel", at_most=bytes_a_pixel)

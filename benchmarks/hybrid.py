@@ -50,8 +50,8 @@ def _beside_peer(name: str, theirs: Curves, ours: Curves, effort: int, targets: 
         decode = partial(pyimgcomp.decode, encode())
         seconds[0, :2] += best_times([their_encode, partial(encode, threads=THREADS)])
         seconds[0, 2] += best_time(partial(encode, threads=1), 1)
-        seconds[1, 0] += best_time(partial(pillow_decode, their_encode()))
-        seconds[1, 1:] += [best_time(partial(decode, threads=n)) for n in (THREADS, 1)]
+        their_decode = partial(pillow_decode, their_encode())
+        seconds[1] += best_times([their_decode, partial(decode, threads=THREADS), partial(decode, threads=1)])
     for way, target, (peers, threaded, alone) in zip(("Encoding", "Decoding"), targets, seconds, strict=False):
         title, note = f"{way} time at {TIMED_PSNR} dB, effort {effort}", f"{alone / peers:.3g}× on one thread"
         yield Figure(title, threaded / peers, f"× {peer.file_format}", at_most=target, note=note)
