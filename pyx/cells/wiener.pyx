@@ -208,7 +208,7 @@ def moments(Canvas source, Canvas canvas, int plane, int step, int clip, int eve
 
 
 def filter_plane(Canvas canvas, int plane, int step, int clip, const int16_t[:, ::1] taps, int threads):
-    """Replace the plane by a filtered one, whose padding is undefined. Taps are (KIND_COUNT, TAP_COUNT), in 128ths."""
+    """Replace the plane by a filtered one, with (KIND_COUNT, TAP_COUNT) taps in 128ths."""
     height, width = canvas.planes[plane].shape
     result = np.empty_like(canvas.padded[plane])
     cdef int16_t[:, ::1] out = result
@@ -216,6 +216,8 @@ def filter_plane(Canvas canvas, int plane, int step, int clip, const int16_t[:, 
     job.out, job.taps, job.every = &out[0, 0], &taps[0, 0], 1
     job.filtered = np.any(taps, axis=1) @ (1 << np.arange(KINDS))
     run(&job, canvas, plane, step, clip, threads)
+    # Video predicts from the padding too.
+    result[height:], result[:, width:] = canvas.padded[plane][height:], canvas.padded[plane][:, width:]
     canvas.layers[plane > 0].samples[plane // 2] = job.out
     canvas.padded[plane], canvas.planes[plane] = result, result[:height, :width]
 

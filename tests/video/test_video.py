@@ -8,6 +8,8 @@ import pytest
 
 import pyimgcomp
 from pyimgcomp import video
+from pyimgcomp._native import wiener
+from pyimgcomp.codecs._cells.tiling import new_canvas
 from pyimgcomp.video import _container, _frames, _pictures
 from tests.support import psnr
 from tests.video.clips import play, record, scene
@@ -38,6 +40,14 @@ def test_no_drift(shape, pan, lookahead, monkeypatch):
         assert all(map(np.array_equal, ours, theirs))
     assert record(frames, lookahead=lookahead, threads=1) == data
     assert psnr(frames[-1], play(data)[-1]) > 30
+
+
+def test_filtering_a_reference_keeps_its_padding():
+    canvas = new_canvas(77, 45, False)
+    canvas.padded[0][:] = before = np.random.default_rng(0).integers(0, 4096, canvas.padded[0].shape)
+    wiener.filter_plane(canvas, 0, 1400, 500, np.full((wiener.KIND_COUNT, wiener.TAP_COUNT), 5, np.int16), 2)
+    changed = canvas.padded[0] != before
+    assert changed[:45, :77].sum() == changed.sum() > 0
 
 
 def test_planes_come_back_as_planes_and_the_rate_is_kept():
