@@ -9,7 +9,7 @@ from pyimgcomp.restoration._samples import Floats
 _MOST_CHANNELS = 4
 # The more is missing, the less the guesses show: the model then leans on its prior, and gathers from farther off.
 _DENSITIES = (0.2, 0.5, 0.9)
-_COUNTS = {"rounds": (5, 5, 9), "steps": (6, 6, 8), "blurs": (1, 1, 2)}
+_COUNTS = {"rounds": (4, 4, 9), "steps": (6, 6, 8), "blurs": (1, 1, 2)}
 _WEIGHTS = {"prior_share": (0.012, 0.015, 0.06), "tail": (0.3, 0.5, 3)}
 
 
