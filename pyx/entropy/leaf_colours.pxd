@@ -46,6 +46,18 @@ cdef inline int median_guess(const Neighbours* near, int k) noexcept nogil:
     return min(max(west + north - channel(near.north_west, k), min(west, north)), max(west, north))
 
 
+cdef inline int smooth_guess(const Neighbours* near, int k) noexcept nogil:
+    """In sixteenths."""
+    return (
+        10 * channel(near.west, k) + 9 * channel(near.north, k) - 4 * channel(near.north_west, k)
+        + 3 * channel(near.north_east, k) - channel(near.far_west, k) - channel(near.far_north, k)
+    )
+
+
+cdef inline int room(int guess, int peak) noexcept nogil:
+    return (guess > 0) + (guess == peak)
+
+
 cdef inline int likeness(const Neighbours* near) noexcept nogil:
     cdef int pattern = (near.west == near.north) | (near.north == near.north_west) << 1
     return pattern | (near.west == near.north_west) << 2 | (near.north == near.north_east) << 3

@@ -3,8 +3,13 @@
 
 from libc.stdint cimport int32_t, uint16_t, uint64_t
 from libc.stdlib cimport abs
+from libc.string cimport memset
 
-from pyimgcomp._native.leaf_colours cimport Colour, Neighbours, channel, distance, likeness, median_guess
+from pyimgcomp._native.leaf_colours cimport (
+    Colour, Neighbours, channel, distance, likeness, median_guess, room, smooth_guess,
+)
+from pyimgcomp._native.leaf_grain cimport code_grainy
+from pyimgcomp._native.leaf_means cimport MeanModels, start_means
 from pyimgcomp._native.rangecoder cimport (
     Coder, Model, NumberModel, Writer, bit_length, code_bit, code_signed, half_octaves,
 )
@@ -15,6 +20,8 @@ cdef enum:
     CANDIDATES = 5
     CLASSES = 20
     GUESSES = 4
+    NOVELTY_SHIFT = 6
+    MOSTLY_NEW = 9 << 12  # of 16 << 12
 
 cdef struct Memory:
     Colour colour
@@ -29,14 +36,13 @@ cdef struct ExactModels:
     int32_t[4][CLASSES][GUESSES] misses  # recent, of each way to guess a channel
     Colour[256] by_lead  # the last colour with each value of the leading channel
     Memory[1 << MEMORY_BITS] by_neighbours
+    int novelty  # the recent share of colours that matched no offer, in 1/65536ths
+    MeanModels quick
 
 
-cdef inline int smooth_guess(const Neighbours* near, int k) noexcept nogil:
-    """In sixteenths."""
-    return (
-        10 * channel(near.west, k) + 9 * channel(near.north, k) - 4 * channel(near.north_west, k)
-        + 3 * channel(near.north_east, k) - channel(near.far_west, k) - channel(near.far_north, k)
-    )
+cdef inline void start_exact(ExactModels* models) noexcept nogil:
+    memset(models, 0, sizeof(ExactModels))
+    start_means(&models.quick)
 
 
 cdef inline int best_of(const int32_t* misses, int count) noexcept nogil:
@@ -50,10 +56,6 @@ cdef inline void learn(int32_t* misses, const int32_t* guesses, int count, int v
     cdef int i
     for i in range(count):
         misses[i] += 16 * half_octaves(abs(value - guesses[i])) - (misses[i] >> 5)
-
-
-cdef inline int room(int guess, int peak) noexcept nogil:
-    return (guess > 0) + (guess == peak)
 
 
 cdef inline int code_sample(
@@ -125,7 +127,7 @@ cdef inline Colour code_new_colour(
     return colour
 
 
-cdef inline Colour code_colour(
+cdef inline Colour code_by_offers(
     Coder* coder, int peak, ExactModels* models, int channels, const Neighbours* near, int level, int max_error,
     Colour wanted,
 ) noexcept nogil:
@@ -156,6 +158,23 @@ cdef inline Colour code_colour(
         tried += 1
     else:
         colour = code_new_colour(coder, peak, models, channels, near, size, slack, wanted)
+        models.novelty += 65536 >> NOVELTY_SHIFT
     memory.streak = min(memory.streak + 1, 3) if recalled and memory.colour == colour else 1
     memory.colour, memory.check = colour, key >> 32
     return colour
+
+
+cdef inline Colour code_colour(
+    Coder* coder, int peak, ExactModels* models, int channels, const Neighbours* near, int level, int max_error,
+    Colour wanted,
+) noexcept nogil:
+    """In a photograph the offers nearly all fail, so there they are left out, and symbols replace the flags."""
+    cdef bint quick = models.novelty > MOSTLY_NEW and level == 0 and max_error == 0 and peak < 256
+    models.novelty -= models.novelty >> NOVELTY_SHIFT
+    if not quick:
+        return code_by_offers(coder, peak, models, channels, near, level, max_error, wanted)
+    wanted = code_grainy(coder, peak, &models.quick, channels, near, wanted)
+    models.novelty += (65536 >> NOVELTY_SHIFT) * (
+        (wanted != near.west) & (wanted != near.north) & (wanted != near.north_east) & (wanted != near.north_west)
+    )
+    return wanted

@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from pyimgcomp._native.arena cimport Arena
 from pyimgcomp._native.leaf_colours cimport Colour, Neighbours, Sample, colour_at, distance, fill
-from pyimgcomp._native.leaf_exact cimport ExactModels, code_colour
+from pyimgcomp._native.leaf_exact cimport ExactModels, code_colour, start_exact
 from pyimgcomp._native.leaf_means cimport MeanModels, code_mean, start_means
 from pyimgcomp._native.rangecoder cimport Coder, Model, Reader, Readers, Writer, Writers, code_bit, has_failed
 from pyimgcomp._native.simd cimport trailing_zeros
@@ -133,7 +133,7 @@ cdef void start_band(Coder* coder, const Job* job, Models* models, Py_ssize_t ba
         start_means(&models.colours.means)
         code_band(coder, job, models, &models.colours.means, band)
     else:
-        memset(&models.colours.exact, 0, sizeof(ExactModels))
+        start_exact(&models.colours.exact)
         code_band(coder, job, models, &models.colours.exact, band)
 
 

@@ -97,6 +97,16 @@ def test_max_error_holds(seed):
         assert np.abs(decoded.astype(int) - image).max() <= max_error
 
 
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_grain_beside_flat_colour_is_exact(channels):
+    rng = np.random.default_rng(channels)
+    spread = np.repeat([0, 2, 0, 20, 300, 0], 20)[:, None, None]
+    image = (np.arange(90)[:, None] * 3 + spread * rng.standard_normal((120, 90, channels))).clip(0, 255).astype("u1")
+    for pixels in (image, image // 8 * 8):
+        decoded = pyimgcomp.decode(pyimgcomp.encode(pixels, max_error=0))
+        np.testing.assert_array_equal(decoded.reshape(pixels.shape), pixels)
+
+
 def test_colour_under_transparent_pixels_is_kept():
     image = np.dstack([picture(20, 20), np.zeros((20, 20), np.uint8)])
     np.testing.assert_array_equal(pyimgcomp.decode(pyimgcomp.encode(image, "vcf", loss=0)), image)

@@ -18,7 +18,7 @@ def fingerprints():
             data = pyimgcomp.encode(typical(name, *shape), name, threads=2)
             results[name, shape] = data + pyimgcomp.decode(data, threads=2).tobytes()
     results["zero-crossing"] = pyimgcomp.encode(typical("pde", 90, 77), "pde", detector="zero-crossing")
-    for loss in (3, 40, 400):
+    for loss in (0, 3, 40, 400):
         data = pyimgcomp.encode(typical("dct", 131, 203), "vcf", loss=loss, threads=2)
         results["vcf", loss] = data + pyimgcomp.decode(data, threads=2).tobytes()
     results["drawing"] = pyimgcomp.encode(lettering(70, 90), effort=9, quality=40)
