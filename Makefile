@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
+CORES := $(shell find pyx -type f)
 
 .PHONY: demo test lint bench fuzz wheel build clean
 
@@ -15,7 +16,7 @@ test: build $(VENV)/.group-test
 lint: build $(VENV)/.group-test $(VENV)/.group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint pyx/*/*.pyx pyx/*/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.h,$(CORES))
 	$(BIN)/mypy
 
 bench: build $(VENV)/.group-bench
@@ -55,7 +56,7 @@ $(VENV)/.installed: $(VENV)/.group-build
 	PYIMGCOMP_SKIP_CORES=1 PYTHONWARNINGS="ignore:Editable installation" $(PIP) --no-build-isolation --editable .
 	touch $@
 
-$(VENV)/.built: $(VENV)/.installed setup.py $(wildcard pyx/*/*)
+$(VENV)/.built: $(VENV)/.installed setup.py $(CORES)
 ifdef PYIMGCOMP_WHEEL
 	@echo "Taking the cores from $(PYIMGCOMP_WHEEL)"
 	$(BIN)/python -m zipfile --extract $(PYIMGCOMP_WHEEL) build/from-wheel

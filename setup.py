@@ -12,6 +12,8 @@ PACKAGE = "pyimgcomp._native"
 SOURCES = Path("pyx")
 # Cython's memoryview support, compiled once instead of into every module.
 SHARED = f"{PACKAGE}._cyutility"
+# The folders whose headers any core may include.
+COMMON = ("runtime", "entropy", "diffusion")
 
 MSVC = sysconfig.get_platform().startswith("win")
 X86 = sysconfig.get_platform().endswith(("x86_64", "amd64"))
@@ -33,7 +35,8 @@ AVX512_FLAGS = (
     if MSVC
     else [*AVX2_FLAGS, "-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl", "-mprefer-vector-width=512"]
 )
-AVX512_CORES = {"comp40"}  # the others measure no faster
+LEVEL_FLAGS = {"": [], "avx2": AVX2_FLAGS, "avx512": AVX512_FLAGS}  # the portable level has no folder
+AVX512_CORES = {"comp40.codewords"}  # the others measure no faster
 # For a special build, such as the fuzzer's: each core is compiled just once, with these flags last.
 SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
 
@@ -46,17 +49,36 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 
+# Each core's name within the package, such as "vcf.leaves", and its source.
+CORES = {".".join(path.relative_to(SOURCES).with_suffix("").parts): path for path in sorted(SOURCES.rglob("*.pyx"))}
+
+
+def levels_of(core: str) -> list[str]:
+    if not X86 or SPECIAL_FLAGS or core.startswith("runtime."):
+        return [""]
+    return ["", "avx2", "avx512"] if core in AVX512_CORES else ["", "avx2"]
+
+
+def header_folders(source: Path) -> list[Path]:
+    """A core's own folder, those that it lies in, and the common ones."""
+    return [*source.parents[:-2], *(SOURCES / name for name in COMMON)]
+
 
 def extensions() -> list[Extension]:
     found = [Extension(SHARED, [], extra_compile_args=[] if MSVC else ["-O1", "-g0"])]
-    for source in sorted(SOURCES.glob("*/*.pyx")):
-        paths = [source.as_posix()]
-        found.append(Extension(f"{PACKAGE}.{source.stem}", paths, extra_compile_args=FLAGS + SPECIAL_FLAGS))
-        if X86 and not SPECIAL_FLAGS and source.parent.name != "runtime":
-            levels = {"avx2": AVX2_FLAGS} | ({"avx512": AVX512_FLAGS} if source.stem in AVX512_CORES else {})
-            for level, flags in levels.items():
-                found.append(Extension(f"{PACKAGE}.{level}.{source.stem}", paths, extra_compile_args=FLAGS + flags))
+    for core, source in CORES.items():
+        for level in levels_of(core):
+            name = ".".join(filter(None, [PACKAGE, level, core]))
+            flags = FLAGS + LEVEL_FLAGS[level] + SPECIAL_FLAGS
+            folders = [folder.as_posix() for folder in header_folders(source)]
+            found.append(Extension(name, [source.as_posix()], include_dirs=[*folders], extra_compile_args=flags))
     return found
+
+
+def level_and_core(extension: Extension) -> tuple[str, str]:
+    name = extension.name.removeprefix(f"{PACKAGE}.")
+    level, _, core = name.partition(".")
+    return (level, core) if level in LEVEL_FLAGS else ("", name)
 
 
 class BuildCores(build_ext):
@@ -64,19 +86,17 @@ class BuildCores(build_ext):
 
     def run(self) -> None:
         self.parallel = self.parallel or os.cpu_count()
-        stage = Path(self.build_temp, "cython")
-        translated = self.translate(stage)
+        translated = self.translate(Path(self.build_temp, "cython"))
         for extension in self.extensions:
-            level, _, name = extension.name.removeprefix(f"{PACKAGE}.").rpartition(".")
-            module = translated[f"{PACKAGE}.{name}"]
-            source = Path(next(iter(module.sources)))
+            level, core = level_and_core(extension)
+            source = translated[core]
             if level:
                 # Under its own name, so that the object files do not collide.
                 source = Path(shutil.copy2(source, source.with_suffix(f".{level}.c")))
             if self.inplace:
-                Path(*PACKAGE.split("."), level).mkdir(exist_ok=True)
+                Path(*extension.name.split(".")).parent.mkdir(parents=True, exist_ok=True)
             extension.sources = [source.as_posix()]
-            extension.depends = [*module.depends, *map(str, source.parent.glob("simd.h"))]
+            extension.depends = [str(path) for folder in extension.include_dirs for path in Path(folder).glob("*.h")]
         super().run()
 
     def build_extensions(self) -> None:
@@ -85,19 +105,18 @@ class BuildCores(build_ext):
             linker[:] = [flag for flag in linker if not flag.startswith("-Wl,-rpath,")]
         super().build_extensions()
 
-    def translate(self, stage: Path) -> dict[str, Extension]:
+    def translate(self, stage: Path) -> dict[str, Path]:
+        """Each core's C file. Headers are not staged, so a change to one translates nothing again."""
         from Cython.Build import cythonize
 
-        folder = stage.joinpath(*PACKAGE.split("."))
-        folder.mkdir(parents=True, exist_ok=True)
-        for package in (folder, folder.parent):
+        root = stage.joinpath(*PACKAGE.split("."))
+        shutil.copytree(SOURCES, root, ignore=shutil.ignore_patterns("*.h"), dirs_exist_ok=True)
+        for package in (root.parent, root, *(path for path in root.rglob("*") if path.is_dir())):
             (package / "__init__.py").touch()
-        for source in SOURCES.glob("*/*"):
-            shutil.copy2(source, folder)
-        modules = [Extension(SHARED, [(folder / "_cyutility.c").as_posix()])]
+        modules = [Extension(SHARED, [(root / "_cyutility.c").as_posix()])]
         modules += [
-            Extension(f"{PACKAGE}.{source.stem}", [(folder / source.name).as_posix()])
-            for source in SOURCES.glob("*/*.pyx")
+            Extension(f"{PACKAGE}.{core}", [(root / source.relative_to(SOURCES)).as_posix()])
+            for core, source in CORES.items()
         ]
         translated = cythonize(
             modules,
@@ -106,7 +125,7 @@ class BuildCores(build_ext):
             shared_utility_qualified_name=SHARED,
             quiet=True,
         )
-        return {module.name: module for module in translated}
+        return {module.name.removeprefix(f"{PACKAGE}."): Path(module.sources[0]) for module in translated}
 
 
 # The Makefile installs the Python side alone, then compiles in place so that rebuilds are incremental.

@@ -11,7 +11,7 @@ from benchmarks import datasets
 from benchmarks.curves import against_peer, bd_figure, our_curves
 from benchmarks.harness import THREADS, Call, Figure, best_time, pillow_decode
 from benchmarks.hybrid import hybrid_curves
-from pyimgcomp._native.multigrid import Solver
+from pyimgcomp._native.diffusion.multigrid import Solver
 from pyimgcomp.analysis import psnr
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import pde2

@@ -30,7 +30,7 @@ def build() -> Path:
         shutil.copy2(ROOT / name, folder)
     shutil.copy2(ROOT / "fuzz" / "arena.pyx", folder / "pyx" / "runtime")
     stamp = folder / ".built"
-    if not stamp.exists() or any(path.stat().st_mtime > stamp.stat().st_mtime for path in folder.glob("pyx/*/*")):
+    if not stamp.exists() or any(path.stat().st_mtime > stamp.stat().st_mtime for path in folder.glob("pyx/**/*.*")):
         print("Compiling the cores with sanitizers", flush=True)
         compiler = {"CC": "clang", "LDSHARED": "clang -shared"}
         environment = os.environ | compiler | {"PYIMGCOMP_CFLAGS": f"{_FLAGS} {_LEVEL_FLAGS[level]}"}

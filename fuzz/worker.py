@@ -1,8 +1,8 @@
 """The process that libFuzzer drives: `python -m fuzz.worker TARGET LIBFUZZER_ARGUMENTS...`."""
 
-import pkgutil
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import atheris
 
@@ -15,8 +15,9 @@ def main() -> None:
     with atheris.instrument_imports(include=["pyimgcomp"]):
         from fuzz.targets import TARGETS
 
-        for module in pkgutil.iter_modules(_native.__path__):
-            import_module(f"{_native.__name__}.{module.name}")
+        folder = Path(_native.__file__).parent
+        for stub in folder.rglob("*.pyi"):
+            import_module(".".join([_native.__name__, *stub.relative_to(folder).with_suffix("").parts]))
         if sys.argv[1] in CODECS:
             import_module(f"pyimgcomp.codecs.{sys.argv[1]}")
         for module_name in ("codecs._dispatch", "codecs._pyic"):

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import venv
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -48,8 +47,9 @@ def installed(tmp_path_factory):
 
 def test_the_wheel_has_types_for_every_core(installed):
     names = zipfile.ZipFile(WHEEL).namelist()
-    cores = {Path(name).name.partition(".")[0] for name in names if name.endswith(".so")} - {"_cyutility"}
-    assert cores == {path.stem for path in ROOT.glob("pyx/*/*.pyx")}
+    libraries = {name.partition(".")[0].removeprefix("pyimgcomp/_native/") for name in names if name.endswith(".so")}
+    cores = {name for name in libraries if not name.startswith(("avx", "_cyutility"))}
+    assert cores == {path.relative_to(ROOT / "pyx").with_suffix("").as_posix() for path in ROOT.glob("pyx/**/*.pyx")}
     assert {"pyimgcomp/py.typed", *(f"pyimgcomp/_native/{core}.pyi" for core in cores)} <= set(names)
 
 

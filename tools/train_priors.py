@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 import pyimgcomp
-from pyimgcomp._native.tiles import MIXERS_SIZE, MODELS_SIZE, STATE_SIZE
+from pyimgcomp._native.blocks.tiles import MIXERS_SIZE, MODELS_SIZE, STATE_SIZE
 from pyimgcomp.codecs import hybrid
 from pyimgcomp.codecs._cells import settings
 from pyimgcomp.core.arrays import Bytes

@@ -1,7 +1,8 @@
 """The compiled cores. Importing this package picks the build that suits the processor.
 
-The portable modules lie in this folder, and their twins for each higher level in a folder of its name. Putting
-those first on the package's search path is the whole of the dispatch.
+The portable modules lie in this folder, laid out as `pyx/` is, and their twins for each higher level in a folder of
+its name. Putting those first on the package's search path is the whole of the dispatch: the subpackages have no
+`__init__`, so each spans the levels in that order.
 """
 
 import os
@@ -16,7 +17,7 @@ def _pick_level() -> str:
     if cap not in LEVELS:
         raise ValueError(f"PYIMGCOMP_SIMD is {cap!r}; it must be one of {', '.join(LEVELS)}")
     try:
-        cpu = import_module(f"{__name__}.cpu")
+        cpu = import_module(f"{__name__}.runtime.cpu")
     except ImportError as error:
         raise ImportError(
             "pyimgcomp's compiled cores are not built for this Python. In a checkout, run `make build` and "

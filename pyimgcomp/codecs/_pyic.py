@@ -10,7 +10,7 @@ Their modules deal in payloads alone:
 
 from typing import Any
 
-from pyimgcomp._native.rangecoder import CorruptError
+from pyimgcomp._native.entropy.rangecoder import CorruptError
 from pyimgcomp.codecs._table import Codec
 from pyimgcomp.core import container, rate
 from pyimgcomp.core.arrays import Picture, bit_depth, channel_count, peak_value

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyimgcomp._native import comp40 as kernels
+from pyimgcomp._native.comp40 import codewords as kernels
 from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.arrays import Bytes, Pixels, peak_value
 from pyimgcomp.core.errors import ArrayError, ConversionWarning, FormatError, FormatWarning, warn

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pyimgcomp._native import dct8, rangecoder
-from pyimgcomp._native.huffman import Code
+from pyimgcomp._native.dct import dct8
+from pyimgcomp._native.entropy import rangecoder
+from pyimgcomp._native.entropy.huffman import Code
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError

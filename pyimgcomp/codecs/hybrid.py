@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.canvas import Canvas
-from pyimgcomp._native.rangecoder import Readers, Writers
-from pyimgcomp._native.tiles import Tile
+from pyimgcomp._native.blocks.canvas import Canvas
+from pyimgcomp._native.entropy.rangecoder import Readers, Writers
+from pyimgcomp._native.blocks.tiles import Tile
 from pyimgcomp.codecs import vcf
 from pyimgcomp.codecs._cells import filters
 from pyimgcomp.codecs._cells.settings import EFFORTS, MAX_STEP, WORTH, Tools, quality_for, starting_states, step_for

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native import leaves, quadtree, rangecoder, slopes
+from pyimgcomp._native.vcf import leaves, quadtree, slopes
+from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.arrays import Bytes, Pixels, as_pixels, peak_value, with_channel_axis, without_lone_channel
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from pyimgcomp._native import distortion
+from pyimgcomp._native.metrics import distortion
 from pyimgcomp.core.arrays import Pixels
 from pyimgcomp.core.errors import TargetError
 

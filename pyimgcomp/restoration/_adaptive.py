@@ -1,8 +1,8 @@
-"""The settings of adaptive inpainting; `pyx/solvers/patch_model.pyx` has the method."""
+"""The settings of adaptive inpainting; `pyx/restoration/patch_model.pyx` has the method."""
 
 import numpy as np
 
-from pyimgcomp._native import patch_model
+from pyimgcomp._native.restoration import patch_model
 from pyimgcomp.core.arrays import Bits
 from pyimgcomp.restoration._samples import Floats
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pyimgcomp._native import medians
+from pyimgcomp._native.restoration import medians
 from pyimgcomp.core.arrays import Pixels, with_channel_axis
 from pyimgcomp.core.errors import OptionError
 from pyimgcomp.core.options import Option

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from pyimgcomp._native.canvas import Canvas
-from pyimgcomp._native.rangecoder import CorruptError, Readers, Writers
-from pyimgcomp._native.tiles import Tile
+from pyimgcomp._native.blocks.canvas import Canvas
+from pyimgcomp._native.entropy.rangecoder import CorruptError, Readers, Writers
+from pyimgcomp._native.blocks.tiles import Tile
 from pyimgcomp.codecs._cells import filters
 from pyimgcomp.codecs._cells.settings import EFFORTS, MAX_STEP, WORTH, Effort, Tools, starting_states
 from pyimgcomp.codecs._cells.tiling import Grid, for_each_tile, new_canvas

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
-from pyimgcomp._native.simd cimport load_big_endian, store_big_endian
+from pyimgcomp._native.runtime.simd cimport load_big_endian, store_big_endian
 
 
 cdef enum:

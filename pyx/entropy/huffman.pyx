@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t
 
-from pyimgcomp._native.rangecoder import CorruptError
+from pyimgcomp._native.entropy.rangecoder import CorruptError
 
 
 cdef class Code:

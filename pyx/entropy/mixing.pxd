@@ -4,7 +4,7 @@
 
 from libc.stdint cimport int32_t, uint16_t
 
-from pyimgcomp._native.rangecoder cimport Coder, Model, adapt, chance_of, code_with_chance
+from pyimgcomp._native.entropy.rangecoder cimport Coder, Model, adapt, chance_of, code_with_chance
 
 
 cdef extern from "mix4.h" nogil:

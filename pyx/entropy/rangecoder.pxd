@@ -5,7 +5,7 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from pyimgcomp._native.simd cimport leading_zeros, likely_true
+from pyimgcomp._native.runtime.simd cimport leading_zeros, likely_true
 
 
 cdef struct Writer:

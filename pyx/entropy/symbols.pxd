@@ -3,8 +3,8 @@
 
 from libc.stdint cimport int16_t, uint64_t
 
-from pyimgcomp._native.rangecoder cimport Coder, Reader, advance, renormalize
-from pyimgcomp._native.simd cimport leading_zeros
+from pyimgcomp._native.entropy.rangecoder cimport Coder, Reader, advance, renormalize
+from pyimgcomp._native.runtime.simd cimport leading_zeros
 
 
 cdef extern from "symbols.h" nogil:

@@ -125,7 +125,7 @@ class Stream:
 
 def starting_state(number):
     """The models, by name, in the order and shapes that cells.pxd gives."""
-    source = (ROOT / "pyx/cells/cells.pxd").read_text()
+    source = (ROOT / "pyx/blocks/cells.pxd").read_text()
     constants = dict(re.findall(r"(\w+) = (\d+)", source))
     priors = zlib.decompress((ROOT / "pyimgcomp/codecs/_cells/priors.bin").read_bytes())
     data, state = Bytes(priors[number * len(priors) // 4 :]), SimpleNamespace(colours_seen=[(0, 0)] * 16)

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from skimage import data as samples
 
 import pyimgcomp
-from pyimgcomp._native.huffman import Code
+from pyimgcomp._native.entropy.huffman import Code
 from pyimgcomp.codecs.dct import _TABLES
 from tests.support import picture, psnr
 

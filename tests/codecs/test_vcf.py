@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyimgcomp
-from pyimgcomp._native import quadtree
+from pyimgcomp._native.vcf import quadtree
 from pyimgcomp.codecs import vcf
 from tests.support import picture, psnr, sample
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pyimgcomp._native.multigrid import Solver
+from pyimgcomp._native.diffusion.multigrid import Solver
 from tests.support import graph_laplacian, picture, solve_directly
 
 SHAPES = [(1, 2), (2, 1), (2, 2), (3, 17), (16, 16), (17, 33), (1, 3000), (2500, 2), (97, 130), (257, 255)]

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from pyimgcomp import _native
-from pyimgcomp._native import comp40, cpu, multigrid
+from pyimgcomp._native.comp40 import codewords
+from pyimgcomp._native.runtime import cpu
+from pyimgcomp._native.diffusion import multigrid
 from pyimgcomp.core.threads import run_all
 from tests.native.fingerprints import fingerprints
 from tests.support import ROOT, run_python
@@ -27,7 +29,7 @@ def test_the_best_level_is_found():
 
 
 def test_each_core_comes_from_the_best_level_that_has_it():
-    folders = [Path(core.__file__).parent.name for core in (comp40, multigrid)]
+    folders = [Path(core.__file__).parents[1].name for core in (codewords, multigrid)]
     assert folders == {"baseline": ["_native"] * 2, "avx2": ["avx2"] * 2, "avx512": ["avx512", "avx2"]}[_native.level]
 
 

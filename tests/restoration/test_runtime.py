@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pyimgcomp import inpaint, restore
-from pyimgcomp._native import biharmonic
+from pyimgcomp._native.restoration import biharmonic
 from pyimgcomp.restoration import _diagnosis, _filters, _inpainting, _repair, adaptive_median
 from tests.restoration.damage import gaussian, impulses, salt_and_pepper, scattered
 from tests.support import picture, run_python

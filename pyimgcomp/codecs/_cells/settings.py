@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pyimgcomp._native.tiles import STATE_SIZE
+from pyimgcomp._native.blocks.tiles import STATE_SIZE
 
 
 class Tools(enum.IntFlag):

@@ -6,8 +6,8 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from pyimgcomp._native.canvas import Canvas
-from pyimgcomp._native.tiles import Tile
+from pyimgcomp._native.blocks.canvas import Canvas
+from pyimgcomp._native.blocks.tiles import Tile
 from pyimgcomp.core.errors import LimitError
 from pyimgcomp.core.limits import MAX_PIXELS
 from pyimgcomp.core.threads import run_all

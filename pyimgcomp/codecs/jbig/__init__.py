@@ -106,17 +106,17 @@ def _layer_decoder(entity: Entity, pixels: Bytes, lower: Bytes | None, backend: 
         return coders.Decoder(pixels, _tables.transitions(), bool(options & LRLTWO), bool(options & TPBON))
     if coders is _python:
         raise FormatError("progressive JBIG (differential layers) needs the compiled backend")
-    from pyimgcomp._native import jbig_progressive
+    from pyimgcomp._native.jbig import progressive
 
     prediction = entity.prediction if options & DPON else None
-    return jbig_progressive.Decoder(pixels, lower, _tables.transitions(), bool(options & TPDON), prediction)
+    return progressive.Decoder(pixels, lower, _tables.transitions(), bool(options & TPDON), prediction)
 
 
 def _coders(backend: str) -> ModuleType:
     if backend == "python":
         return _python
     try:
-        return import_module("pyimgcomp._native.jbig_sequential")
+        return import_module("pyimgcomp._native.jbig.sequential")
     except ImportError:
         if backend == "native":
             raise

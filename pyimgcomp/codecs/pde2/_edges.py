@@ -5,7 +5,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native import pde2_chains, pde2_regions
+from pyimgcomp._native.pde2 import chains
+from pyimgcomp._native.pde2.regions import Regions, sharpen
 from pyimgcomp.core.arrays import Bytes
 
 Colours: TypeAlias = NDArray[np.int16]
@@ -26,10 +27,10 @@ _STRAIGHTENING_PASSES = 3
 def find_cuts(colours: Colours, bit_price: float, dearness: float) -> Bytes:
     """The cuts that seem worth their bits, if they cost `dearness` times as many as usual."""
     price = dearness * (bit_price + _PRICE_FLOOR)
-    regions = pde2_regions.Regions(pde2_regions.sharpen(colours, _SOFT_RIM_GAP))
+    regions = Regions(sharpen(colours, _SOFT_RIM_GAP))
     for share in _MERGING_SHARES:
         regions.merge(share * _BORDER_BITS * price)
     labels, corner_prices = regions.labels(), (price * np.array(_CORNER_BITS)).astype(np.float32)
     for _ in range(_STRAIGHTENING_PASSES):
         regions.straighten(colours, labels, corner_prices)
-    return pde2_chains.find_cuts(colours, labels, _CUT_BITS * price)
+    return chains.find_cuts(colours, labels, _CUT_BITS * price)

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.multigrid import Solver
+from pyimgcomp._native.diffusion.multigrid import Solver
 from pyimgcomp.core.arrays import Bits
 
 Plane: TypeAlias = NDArray[np.float32]

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyimgcomp._native import pde2_colour, pde2_cuts, pde2_seeds, pde2_spots
-from pyimgcomp._native.pde2_cascade import Cascade
-from pyimgcomp._native.pde2_tonal import Wishes
-from pyimgcomp._native.rangecoder import Readers, Writers
+from pyimgcomp._native.pde2 import colour, seeds, spots
+from pyimgcomp._native.pde2 import cuts as cut_coder
+from pyimgcomp._native.pde2.cascade import Cascade
+from pyimgcomp._native.pde2.tonal import Wishes
+from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp.codecs.pde2._edges import Colours, find_cuts
 from pyimgcomp.core.arrays import Bytes
 from pyimgcomp.core.rate import squared_error
@@ -54,7 +55,7 @@ _PLANS = {
 
 def encode_tile(tile: Bytes, setting: Setting) -> Coded:
     pixels = np.ascontiguousarray(tile)
-    colours = pde2_colour.from_pixels(pixels)
+    colours = colour.from_pixels(pixels)
     error_scale = _ERROR_SCALE * 3 // pixels.shape[2]  # grey is coded as three equal channels
     trials = (
         _encode_with_cuts(pixels, colours, find_cuts(colours, setting.bit_price, dearness), setting)
@@ -66,30 +67,30 @@ def encode_tile(tile: Bytes, setting: Setting) -> Coded:
 def _encode_with_cuts(pixels: Bytes, colours: Colours, cuts: Bytes, setting: Setting) -> Coded:
     plan, step, bit_price = _PLANS[setting.effort], round(setting.step), setting.bit_price
     cascade = Cascade(cuts, pixels.shape[2])
-    wishes, weights = Wishes(cascade, colours, bit_price), pde2_spots.blank_weights()
+    wishes, weights = Wishes(cascade, colours, bit_price), spots.blank_weights()
     # Choices are priced by the coder's own models, so each round is written out, and thrown away.
     for rounds_left in range(plan.rounds, 0, -1):
-        pde2_seeds.write(Writers(1), wishes, step)
+        seeds.write(Writers(1), wishes, step)
         if rounds_left <= plan.lessons:
-            pde2_spots.write(Writers(1), wishes, step, weights, learning=True)
+            spots.write(Writers(1), wishes, step, weights, learning=True)
         wishes.revise(bit_price if rounds_left > 1 else bit_price * setting.thrift)
     stream = Writers(1)
-    pde2_cuts.write(stream, cuts)
-    pde2_seeds.write(stream, wishes, step)
-    pde2_spots.write(stream, wishes, step, weights, learning=False)
-    return Coded(stream.finish(), squared_error(pixels, pde2_colour.to_pixels(cascade)))
+    cut_coder.write(stream, cuts)
+    seeds.write(stream, wishes, step)
+    spots.write(stream, wishes, step, weights, learning=False)
+    return Coded(stream.finish(), squared_error(pixels, colour.to_pixels(cascade)))
 
 
 def read_tile(data: bytes, step: int, height: int, width: int, channels: int) -> tuple[Bytes, Cascade]:
     """The cuts, and the cascade with every value in place."""
     stream = Readers(data, 1)
-    cuts = pde2_cuts.read(stream, height, width)
+    cuts = cut_coder.read(stream, height, width)
     cascade = Cascade(cuts, channels)
-    pde2_seeds.read(stream, cascade, step)
-    pde2_spots.read(stream, cascade, step)
+    seeds.read(stream, cascade, step)
+    spots.read(stream, cascade, step)
     stream.finish()
     return cuts, cascade
 
 
 def decode_tile(data: bytes, step: int, out: Bytes) -> None:
-    out[:] = pde2_colour.to_pixels(read_tile(data, step, *out.shape)[1])
+    out[:] = colour.to_pixels(read_tile(data, step, *out.shape)[1])

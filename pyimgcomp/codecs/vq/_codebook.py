@@ -7,7 +7,7 @@ import struct
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyimgcomp._native.nearest import Search
+from pyimgcomp._native.vq.nearest import Search
 from pyimgcomp.codecs.vq._blocks import MAX_AREA, MAX_SIZE, assemble, cut, usable
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
 from pyimgcomp.core.errors import ArrayError

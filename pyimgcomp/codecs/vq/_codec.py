@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native import vq_indices
+from pyimgcomp._native.vq import indices as index_coding
 from pyimgcomp.codecs.vq._blocks import MAX_AREA, MAX_SIZE, assemble, cut, grid_shape, parse_block
 from pyimgcomp.codecs.vq._codebook import Codebook, nearest
 from pyimgcomp.codecs.vq._text import read_codebooks
@@ -91,8 +91,8 @@ def _payload(quantized: _Quantized, threads: int) -> bytes:
     if quantized.fingerprint:
         book = varint(0) + bytes.fromhex(quantized.fingerprint)
     else:
-        book = with_length(vq_indices.encode_vectors(vectors))
-    return b"".join([*map(varint, vectors.shape[:3]), book, vq_indices.IndexCoder(vectors).encode(places, threads)])
+        book = with_length(index_coding.encode_vectors(vectors))
+    return b"".join([*map(varint, vectors.shape[:3]), book, index_coding.IndexCoder(vectors).encode(places, threads)])
 
 
 class _Header(NamedTuple):
@@ -122,12 +122,12 @@ def _decode(payload: bytes, frame: Frame, *, codebook: object, threads: int) -> 
     if header.embedded:
         if header.size > math.prod(grid):
             raise FormatError(f"{header.size} code vectors are more than the picture's {math.prod(grid)} blocks")
-        vectors = vq_indices.decode_vectors(header.embedded, (header.size, *header.block, frame.channels))
+        vectors = index_coding.decode_vectors(header.embedded, (header.size, *header.block, frame.channels))
     else:
         vectors = _named_codebook(header, codebook).vectors[..., None]
         vectors = vectors[_tree_order(vectors)]
     shape = (*grid, frame.channels // vectors.shape[3])
-    places = vq_indices.IndexCoder(vectors).decode(header.indices, shape, threads)
+    places = index_coding.IndexCoder(vectors).decode(header.indices, shape, threads)
     return assemble(vectors, places, frame.height, frame.width)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.kmeans import KMeans
+from pyimgcomp._native.vq.kmeans import KMeans
 from pyimgcomp.codecs.vq._blocks import MAX_SIZE, cut, parse_block, usable
 from pyimgcomp.codecs.vq._codebook import Codebook
 from pyimgcomp.core.arrays import Bytes

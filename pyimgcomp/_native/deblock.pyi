@@ -1,3 +1,0 @@
-from pyimgcomp._native.canvas import Canvas
-
-def deblock(canvas: Canvas, index: int, limit: int, threads: int) -> None: ...

@@ -1,7 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from pyimgcomp._native.pde2_cascade import Cascade
-
-def from_pixels(pixels: NDArray[np.uint8]) -> NDArray[np.int16]: ...
-def to_pixels(cascade: Cascade) -> NDArray[np.uint8]: ...

@@ -1,6 +1,0 @@
-from pyimgcomp._native.pde2_cascade import Cascade
-from pyimgcomp._native.pde2_tonal import Wishes
-from pyimgcomp._native.rangecoder import Readers, Writers
-
-def write(writers: Writers, wishes: Wishes, step: int) -> None: ...
-def read(readers: Readers, cascade: Cascade, step: int) -> None: ...

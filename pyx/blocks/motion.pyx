@@ -1,0 +1,139 @@
+"""Predicting a cell by a displaced copy: from earlier in the same picture, or from another picture."""
+
+from libc.stdint cimport int16_t
+
+from pyimgcomp._native.blocks.cells cimport (
+    AREA, BACKGROUND, COLUMNS, COPIES, LAST_TWO, MID_LEVEL, MOTION, PITCH, PREVIOUS, ROWS, Cell, Layer, Motion, Unit,
+    child_of, copy_block, done_at, filter_line, same_motion, unit_at,
+)
+from pyimgcomp._native.blocks.intra cimport cubic_taps
+
+
+cdef enum:
+    WINDOW = 80
+
+# For quarter-sample positions, from ITU-T H.265.
+cdef int16_t[4][8] LUMA_TAPS = [
+    [0, 0, 0, 64, 0, 0, 0, 0], [-1, 4, -10, 58, 17, -5, 1, 0], [-1, 4, -11, 40, 40, -11, 4, -1],
+    [0, 1, -5, 17, 58, -10, 4, -1],
+]
+
+
+cdef inline int offer(Motion* candidates, int count, Motion motion) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        if same_motion(candidates[i], motion):
+            return count
+    if count < MAX_CANDIDATES:
+        candidates[count] = motion
+    return min(count + 1, MAX_CANDIDATES)
+
+
+cdef int list_candidates(const Layer* layer, Cell cell, Motion* candidates) noexcept nogil:
+    """The different motions of the neighbours, then likely others. There is always at least one."""
+    cdef int width = 1 << cell.wide, height = 1 << cell.tall, count = 0, i
+    cdef int[4] xs = [-1, width - 1, width, -1], ys = [height - 1, -1, -1, -1]
+    cdef const Unit* unit
+    for i in range(4):
+        unit = done_at(layer, cell.x + xs[i], cell.y + ys[i])
+        if unit and unit.kind == MOTION:
+            count = offer(candidates, count, unit.motion)
+    if not layer.tools & COPIES:
+        count = offer(candidates, count, Motion(0, 0, PREVIOUS))
+        count = offer(candidates, count, Motion(0, 0, BACKGROUND))
+    for i in range(2):
+        count = offer(candidates, count, layer.state.recent_motions[i])
+    return count
+
+
+cdef bint can_copy(const Layer* layer, Cell cell, Motion motion) noexcept nogil:
+    """Whatever lies above and left of a decoded sample is decoded too."""
+    cdef int x = cell.x + (motion.x >> 2), y = cell.y + (motion.y >> 2)
+    return x >= layer.left and y >= layer.top and done_at(layer, x + (1 << cell.wide) - 1, y + (1 << cell.tall) - 1)
+
+
+cdef inline void filter_block(
+    const int16_t* source, Py_ssize_t pitch, Py_ssize_t gap, const int16_t* taps, int count, int16_t* out, int width,
+    int height,
+) noexcept nogil:
+    cdef int y
+    source -= (count // 2 - 1) * gap
+    for y in range(height):
+        if count == 8:
+            filter_line(source + y * pitch, gap, taps, 8, out + y * PITCH, width)
+        else:
+            filter_line(source + y * pitch, gap, taps, 4, out + y * PITCH, width)
+
+
+cdef void fetch(const Layer* layer, const int16_t* plane, Cell cell, int dx, int dy, int16_t* out) noexcept nogil:
+    """Outside the picture, the nearest sample stands in."""
+    cdef int width = 1 << cell.wide, height = 1 << cell.tall, bits = 2 + layer.shrink, count = 8 >> layer.shrink
+    cdef int x = cell.x + (dx >> bits), y = cell.y + (dy >> bits), i, j
+    cdef int16_t[WINDOW * WINDOW] window
+    cdef int16_t[WINDOW * 64] across
+    cdef const int16_t* source
+    cdef Py_ssize_t pitch = layer.pitch
+    if not (dx or dy):  # the planes are padded to whole top cells
+        copy_block(plane + y * pitch + x, pitch, out, PITCH, width, height)
+        return
+    dx, dy = dx & ((1 << bits) - 1), dy & ((1 << bits) - 1)
+    if 3 <= x <= layer.width - width - 4 and 3 <= y <= layer.height - height - 4:
+        source = plane + y * pitch + x
+    else:
+        for j in range(height + 7):
+            source = plane + min(max(y + j - 3, 0), layer.height - 1) * pitch
+            for i in range(max(width, 8) + 7):
+                window[j * WINDOW + i] = source[min(max(x + i - 3, 0), layer.width - 1)]
+        source = window + 3 * WINDOW + 3
+        pitch = WINDOW
+    cdef const int16_t* x_taps = cubic_taps(4 * dx) if layer.shrink else <const int16_t*>LUMA_TAPS[dx]
+    cdef const int16_t* y_taps = cubic_taps(4 * dy) if layer.shrink else <const int16_t*>LUMA_TAPS[dy]
+    if dx and dy:
+        filter_block(source - (count // 2 - 1) * pitch, pitch, 1, x_taps, count, across, width, height + count - 1)
+        filter_block(across + (count // 2 - 1) * PITCH, PITCH, PITCH, y_taps, count, out, width, height)
+    elif dx:
+        filter_block(source, pitch, 1, x_taps, count, out, width, height)
+    elif dy:
+        filter_block(source, pitch, pitch, y_taps, count, out, width, height)
+    else:
+        copy_block(source, pitch, out, PITCH, width, height)
+
+
+cdef void predict_moved(const Layer* layer, int plane, Cell cell, Motion motion, int16_t* out) noexcept nogil:
+    cdef int16_t[AREA] older
+    cdef int width = 1 << cell.wide, height = 1 << cell.tall, x, y
+    if layer.tools & COPIES:
+        if can_copy(layer, cell, motion):
+            x, y = cell.x + (motion.x >> 2), cell.y + (motion.y >> 2)
+            copy_block(layer.samples[plane] + y * layer.pitch + x, layer.pitch, out, PITCH, width, height)
+        else:
+            for y in range(height):
+                for x in range(width):
+                    out[y * PITCH + x] = MID_LEVEL
+        return
+    fetch(layer, layer.references[motion.reference == BACKGROUND][plane], cell, motion.x, motion.y, out)
+    if motion.reference == LAST_TWO:  # steady motion, seen twice, has half the noise
+        fetch(layer, layer.references[2][plane], cell, 2 * motion.x, 2 * motion.y, older)
+        for y in range(height):
+            for x in range(width):
+                out[y * PITCH + x] = (out[y * PITCH + x] + older[y * PITCH + x] + 1) >> 1
+
+
+cdef void predict_like_luma(const Layer* layer, int plane, Cell cell, int16_t* out) noexcept nogil:
+    """Each part of a chroma cell moves as the luma over it did; where that has no motion, by nothing."""
+    cdef const Layer* luma = layer.luma
+    cdef const Unit* unit = unit_at(
+        luma, min(cell.x << layer.shrink, luma.width - 1), min(cell.y << layer.shrink, luma.height - 1)
+    )
+    cdef int16_t[AREA] part
+    cdef int split = COLUMNS if cell.wide + layer.shrink > unit.wide else ROWS
+    if cell.wide + layer.shrink <= unit.wide and cell.tall + layer.shrink <= unit.tall:
+        if cell.wide >= 3:
+            predict_moved(layer, plane, cell, unit.motion, out)
+        else:  # narrow filters write past their width
+            predict_moved(layer, plane, cell, unit.motion, part)
+            copy_block(part, PITCH, out, PITCH, 1 << cell.wide, 1 << cell.tall)
+        return
+    predict_like_luma(layer, plane, child_of(cell, split, 0), out)
+    out += 1 << cell.wide >> 1 if split == COLUMNS else PITCH << cell.tall >> 1
+    predict_like_luma(layer, plane, child_of(cell, split, 1), out)

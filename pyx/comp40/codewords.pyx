@@ -1,0 +1,100 @@
+"""COMP40: one 32-bit word for each 2×2 block."""
+
+import numpy as np
+
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
+
+from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
+
+
+cdef extern from "codewords.h" nogil:
+    ctypedef struct Layout:
+        int detail_bits
+        double mean_scale
+        double detail_scale
+
+    void scale_bytes(const uint8_t* rgb, float maxval, float* r, float* g, float* b, Py_ssize_t count)
+    void scale_words(const uint16_t* rgb, float maxval, float* r, float* g, float* b, Py_ssize_t count)
+    void to_components(float* first, float* second, float* third, Py_ssize_t count)
+    void add_chroma(const float* top, const float* bottom, int shift, uint32_t* words, Py_ssize_t blocks)
+    void pack_luma(const float* top, const float* bottom, Layout layout, uint32_t* words, Py_ssize_t blocks)
+    void unpack_blocks(
+        const uint32_t* words, Layout layout, float* top, float* bottom, float* pb, float* pr, Py_ssize_t blocks
+    )
+    void to_rgb(const float* luma, const float* pb, const float* pr, uint8_t* rgb, Py_ssize_t count)
+
+cdef enum:
+    SPAN = 256  # pixels at a time, so that the planes stay in the first-level cache
+    BAND = 8  # rows of blocks in a task
+
+ctypedef fused Sample:
+    uint8_t
+    uint16_t
+
+cdef struct Job:
+    uint8_t* image
+    Py_ssize_t pixel_size, stride  # in bytes
+    uint32_t* words
+    Py_ssize_t rows, columns
+    Layout layout
+    float maxval
+
+
+cdef void encode_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
+    cdef const Job* job = <Job*>context
+    cdef float[2][3][SPAN] planes
+    cdef Py_ssize_t row, span, count, k
+    cdef uint8_t* pixels
+    cdef uint32_t* words
+    for row in range(band * BAND, min((band + 1) * BAND, job.rows)):
+        for span in range(ceil_div(2 * job.columns, SPAN)):
+            count = min(SPAN, 2 * job.columns - span * SPAN)
+            for k in range(2):
+                pixels = job.image + (2 * row + k) * job.stride + span * SPAN * job.pixel_size
+                if job.pixel_size == 3:
+                    scale_bytes(pixels, job.maxval, planes[k][0], planes[k][1], planes[k][2], count)
+                else:
+                    scale_words(<uint16_t*>pixels, job.maxval, planes[k][0], planes[k][1], planes[k][2], count)
+                to_components(planes[k][0], planes[k][1], planes[k][2], count)
+            words = job.words + row * job.columns + span * SPAN // 2
+            pack_luma(planes[0][0], planes[1][0], job.layout, words, count // 2)
+            add_chroma(planes[0][1], planes[1][1], 4, words, count // 2)
+            add_chroma(planes[0][2], planes[1][2], 0, words, count // 2)
+
+
+cdef void decode_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
+    cdef const Job* job = <Job*>context
+    cdef float[4][SPAN] planes
+    cdef Py_ssize_t row, span, count, k
+    cdef uint32_t* words
+    for row in range(band * BAND, min((band + 1) * BAND, job.rows)):
+        for span in range(ceil_div(2 * job.columns, SPAN)):
+            count, words = min(SPAN, 2 * job.columns - span * SPAN), job.words + row * job.columns + span * SPAN // 2
+            unpack_blocks(words, job.layout, planes[0], planes[1], planes[2], planes[3], count // 2)
+            for k in range(2):
+                to_rgb(planes[k], planes[2], planes[3], job.image + (2 * row + k) * job.stride + 3 * span * SPAN, count)
+
+
+def encode(const Sample[:, :, ::1] image, int maxval, tuple layout, int threads):
+    """The (height // 2, width // 2) words. `layout` is b's width in bits, a's scale and b's scale."""
+    result = np.empty((image.shape[0] // 2, image.shape[1] // 2), np.uint32)
+    cdef uint32_t[:, ::1] words = result
+    cdef Job job = Job(
+        <uint8_t*>&image[0, 0, 0], 3 * sizeof(Sample), 3 * sizeof(Sample) * image.shape[1], &words[0, 0],
+        words.shape[0], words.shape[1], Layout(layout[0], layout[1], layout[2]), maxval,
+    )
+    with nogil:
+        parallel_for(encode_band, &job, ceil_div(job.rows, BAND), threads)
+    return result
+
+
+def decode(const uint32_t[:, ::1] words, tuple layout, int threads):
+    result = np.empty((2 * words.shape[0], 2 * words.shape[1], 3), np.uint8)
+    cdef uint8_t[:, :, ::1] image = result
+    cdef Job job = Job(
+        &image[0, 0, 0], 3, 3 * image.shape[1], <uint32_t*>&words[0, 0], words.shape[0], words.shape[1],
+        Layout(layout[0], layout[1], layout[2]), 255,
+    )
+    with nogil:
+        parallel_for(decode_band, &job, ceil_div(job.rows, BAND), threads)
+    return result

@@ -1,0 +1,123 @@
+"""The coding of PDE2's cuts: for each pixel, whether it is parted from its west and its north neighbour."""
+
+import numpy as np
+
+from libc.stdint cimport uint8_t, uint32_t
+
+from pyimgcomp._native.runtime.arena cimport Arena
+from pyimgcomp._native.entropy.mixing cimport Mixer, code_mixed, logistic_tables
+from pyimgcomp._native.entropy.rangecoder cimport Coder, Model, Readers, Writers, code_bit
+from pyimgcomp._native.runtime.workers cimport ceil_div
+
+
+cdef enum:
+    RUN = 16
+    MARGIN = 4
+    HASH_BITS = 12
+    OPINIONS = 4
+    LEARNING_SHIFT = 15
+
+cdef struct CutModels:
+    Model run
+    Model[3] lone
+    # For the west cut; for the north cut without a west one; and with.
+    Model[3][OPINIONS][1 << HASH_BITS] by_template
+    Mixer[3][4] mixers
+
+
+cdef inline uint32_t hashed(uint32_t context) noexcept nogil:
+    return <uint32_t>(context * 2654435761U) >> 32 - HASH_BITS
+
+
+cdef inline uint32_t near(const uint8_t* at, Py_ssize_t pitch, int right, int up) noexcept nogil:
+    return at[right - up * pitch]
+
+
+cdef inline int code_mixed_cut(
+    Coder* coder, CutModels* models, const uint32_t* contexts, int stage, int arriving, int bit
+) noexcept nogil:
+    cdef Model* opinions[OPINIONS]
+    cdef int i
+    for i in range(OPINIONS):
+        opinions[i] = &models.by_template[stage][i][contexts[i]]
+    return code_mixed(
+        coder, logistic_tables(), &models.mixers[stage][arriving], opinions, OPINIONS, LEARNING_SHIFT, bit
+    )
+
+
+cdef inline int code_pixel(Coder* coder, CutModels* models, const uint8_t* at, Py_ssize_t pitch) noexcept nogil:
+    cdef uint32_t[OPINIONS] contexts
+    cdef uint32_t wide, widest
+    cdef int cuts = at[0], arriving, west
+    contexts[1] = (
+        near(at, pitch, -1, 0) | near(at, pitch, 0, 1) << 2 | near(at, pitch, -1, 1) << 4 | near(at, pitch, 1, 1) << 6
+        | near(at, pitch, -2, 0) << 8 | near(at, pitch, 0, 2) << 10
+    )
+    if contexts[1] == 0:
+        if not code_bit(coder, &models.lone[0], cuts != 0):
+            return 0
+        if code_bit(coder, &models.lone[1], cuts == 3):
+            return 3
+        return 2 - code_bit(coder, &models.lone[2], cuts == 1)
+    wide = (
+        contexts[1] | near(at, pitch, -2, 1) << 12 | near(at, pitch, 2, 1) << 14 | near(at, pitch, -1, 2) << 16
+        | near(at, pitch, 1, 2) << 18
+    )
+    widest = (
+        wide | near(at, pitch, -3, 0) << 20 | near(at, pitch, 0, 3) << 22 | near(at, pitch, -2, 2) << 24
+        | near(at, pitch, 2, 2) << 26 | (near(at, pitch, -1, 3) & 1 | near(at, pitch, -4, 0) & 2) << 28
+        | (near(at, pitch, 1, 3) & 1 | near(at, pitch, -3, 1) & 2) << 30
+    )
+    contexts[0], contexts[2], contexts[3] = contexts[1] & 0x6F, hashed(wide), hashed(widest)
+    # The cuts that end at the pixel's top left corner, from above and from the left.
+    arriving = near(at, pitch, 0, 1) & 1 | near(at, pitch, -1, 0) & 2
+    west = code_mixed_cut(coder, models, contexts, 0, arriving, cuts & 1)
+    return west | code_mixed_cut(coder, models, contexts, 1 + west, arriving, cuts >> 1) << 1
+
+
+cdef inline bint any_cut(const uint8_t* row, Py_ssize_t count) noexcept nogil:
+    cdef uint8_t found = 0
+    cdef Py_ssize_t x
+    for x in range(count):
+        found |= row[x]
+    return found != 0
+
+
+cdef void code_cuts(Coder* coder, CutModels* models, uint8_t[:, ::1] padded) noexcept nogil:
+    cdef Py_ssize_t pitch = padded.shape[1], width = pitch - 2 * MARGIN - RUN, run, start, x, y
+    cdef uint8_t* row
+    for y in range(MARGIN, padded.shape[0]):
+        row = &padded[y, MARGIN]
+        for run in range(ceil_div(width, RUN)):
+            start = run * RUN
+            if not (row[start - 1] or any_cut(row + start - pitch, RUN)):
+                if not code_bit(coder, &models.run, any_cut(row + start, RUN)):
+                    continue
+            for x in range(start, min(start + RUN, width)):
+                row[x] = code_pixel(coder, models, row + x, pitch)
+
+
+def _blank(height, width):
+    padded = np.zeros((height + MARGIN, width + 2 * MARGIN + RUN), np.uint8)
+    return padded, padded[MARGIN:, MARGIN : MARGIN + width]
+
+
+def write(Writers writers, cuts):
+    """`cuts` are as `Cascade` takes them."""
+    cdef Arena arena = Arena()
+    cdef CutModels* models = <CutModels*>arena.zeros(sizeof(CutModels))
+    cdef uint8_t[:, ::1] padded
+    padded, inside = _blank(*cuts.shape)
+    inside[:] = cuts
+    with nogil:
+        code_cuts(writers.streams, models, padded)
+
+
+def read(Readers readers, height, width):
+    cdef Arena arena = Arena()
+    cdef CutModels* models = <CutModels*>arena.zeros(sizeof(CutModels))
+    cdef uint8_t[:, ::1] padded
+    padded, inside = _blank(height, width)
+    with nogil:
+        code_cuts(readers.streams, models, padded)
+    return inside.copy()

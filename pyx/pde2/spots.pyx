@@ -1,0 +1,336 @@
+"""PDE2's spots: stored pixels that are placed last and do not spread, as on the soft rim of a shape.
+
+Each is predicted from the diffused picture around it and the spots before it, with weights that the file holds.
+"""
+
+import numpy as np
+
+from libc.math cimport rint
+from libc.stdint cimport int32_t, uint8_t
+from libc.stdlib cimport abs
+from libc.string cimport memset
+
+from pyimgcomp._native.runtime.arena cimport Arena
+from pyimgcomp._native.entropy.mixing cimport logistic_tables
+from pyimgcomp._native.pde2.cascade cimport CLOSED, LARGEST, LUMA_REACH, MIDDLE, Cascade, Colour, Grid
+from pyimgcomp._native.pde2.sites cimport (
+    Offset, Site, SiteModels, Wish, clamp, code_offset, code_stored, colour_at, fit_slopes,
+    is_worth_storing, mark_of, signed_class, squared_miss,
+)
+from pyimgcomp._native.pde2.tonal cimport Wishes
+from pyimgcomp._native.entropy.rangecoder cimport (
+    Coder, Model, NumberModel, Reader, Readers, Writer, Writers, bit_length, code_bit, code_signed,
+)
+from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt
+
+
+# The neighbours that a spot is predicted from. The first six come before it.
+cdef enum:
+    W, N, NW, NE, WW, NN, E, S, SW, SE, NEIGHBOURS
+
+cdef enum:
+    EARLIER = 6
+    TAPS = 14
+    GROUPS = 20
+    WEIGHT_SHIFT = 5
+    MAX_WEIGHT = 127
+    RUN = 16
+    ROWS_BETWEEN_CHECKS = 64
+    FITTING_SWEEPS = 24
+    WEIGHT_BITS = 8
+
+# The encoder's guesses, in bits: the least that a spot costs; what one costs on its own; and the flag of a run.
+cdef float LEAST_LOSS = 0.3, LONE_SPOT_BITS = 7, RUN_BITS = 5
+
+cdef struct Spots:
+    SiteModels sites
+    Model run
+    Model calm
+    short[GROUPS][TAPS] weights
+    Grid grid
+    Py_ssize_t height
+    int step, channels
+    # The encoder's.
+    const Colour* colours
+    float worth
+    double* moments
+
+cdef struct Surroundings:
+    int32_t[NEIGHBOURS] at
+    Colour[TAPS] taps
+    int group
+
+
+cdef inline void locate(const Spots* spots, int x, int y, int32_t* at) noexcept nogil:
+    """Coordinates are clamped to the tile."""
+    cdef int width = spots.grid.width, here = y * width + x
+    cdef int left = x > 0, right = x + 1 < width, up = width * (y > 0), down = width * (y + 1 < spots.height)
+    at[<int>W], at[<int>N], at[<int>E], at[<int>S] = here - left, here - up, here + right, here + down
+    at[<int>NW], at[<int>NE] = here - up - left, here - up + right
+    at[<int>SW], at[<int>SE] = here + down - left, here + down + right
+    at[<int>WW], at[<int>NN] = here - min(x, 2), here - width * min(y, 2)
+
+
+cdef inline Colour difference(Colour first, Colour second) noexcept nogil:
+    cdef int c
+    for c in range(4):
+        first.channel[c] -= second.channel[c]
+    return first
+
+
+cdef inline Colour predict(const Spots* spots, int32_t here, Surroundings* near) noexcept nogil:
+    cdef const Colour* diffused = spots.grid.diffused
+    cdef Colour own = diffused[here]
+    cdef int32_t[4] total = [0, 0, 0, 0]
+    cdef int i, c, across, along
+    for i in range(EARLIER):
+        near.taps[i] = difference(spots.grid.values[near.at[i]], diffused[near.at[i]])
+    for i in range(4):
+        near.taps[EARLIER + i] = difference(diffused[near.at[i]], own)
+        near.taps[EARLIER + 4 + i] = difference(diffused[near.at[EARLIER + i]], own)
+    # Weights go by the pixel's cuts or, with none, by which way the earlier spots run.
+    near.group = spots.grid.shapes[here] & CLOSED
+    if near.group == 0:
+        across = abs(near.taps[<int>W].channel[0] - near.taps[<int>NW].channel[0])
+        along = abs(near.taps[<int>N].channel[0] - near.taps[<int>NW].channel[0])
+        if across > 2 * along:
+            near.group = 16 + (across > 6 * along)
+        elif along > 2 * across:
+            near.group = 18 + (along > 6 * across)
+    for i in range(TAPS):
+        for c in range(4):
+            total[c] += spots.weights[near.group][i] * near.taps[i].channel[c]
+    for c in range(3):
+        own.channel[c] = min(max(own.channel[c] + ((total[c] + (1 << WEIGHT_SHIFT - 1)) >> WEIGHT_SHIFT), 0), LARGEST)
+    own.channel[0] = MIDDLE + clamp(own.channel[0] - MIDDLE, LUMA_REACH)
+    return own
+
+
+cdef inline void describe(const Spots* spots, int32_t here, Surroundings* near, Site* site) noexcept nogil:
+    """The prediction, the contexts of whether there is a spot, and one of its luma."""
+    cdef const uint8_t* marks = spots.grid.marks
+    cdef const Colour* diffused = spots.grid.diffused
+    cdef int closed = spots.grid.shapes[here] & CLOSED, pattern = 0, lift = 0, contrast = 0, i
+    cdef const uint8_t* shapes = spots.grid.shapes
+    # The twelve links that meet at the pixel's corners.
+    cdef int outline = (
+        closed | (shapes[near.at[<int>W]] & 10 | shapes[near.at[<int>N]] & 5) << 4
+        | (shapes[near.at[<int>E]] & 10 | shapes[near.at[<int>S]] & 5) << 8
+    )
+    site.prediction = predict(spots, here, near)
+    for i in range(EARLIER):
+        pattern |= (marks[near.at[i]] > 0) << i
+    for i in range(3):
+        lift += abs(site.prediction.channel[i] - diffused[here].channel[i])
+        contrast += abs(diffused[near.at[<int>E]].channel[i] - diffused[near.at[<int>W]].channel[i])
+        contrast += abs(diffused[near.at[<int>S]].channel[i] - diffused[near.at[<int>N]].channel[i])
+    lift, contrast = min(bit_length(8 * lift // site.step), 7), min(bit_length(2 * contrast // site.step), 7)
+    site.kind = (closed != 0) + 2 * (pattern & 3)
+    site.stored_contexts[0] = pattern << 2 | lift >> 1
+    site.stored_contexts[1] = (lift << 3 | contrast) << 2 | (closed != 0) << 1 | (pattern & 3 != 0)
+    site.stored_contexts[2] = outline % 61 * 4 + (pattern & 3)
+    site.stored_contexts[3] = (
+        signed_class(near.taps[<int>W].channel[0], site.step, 3) * 7
+        + signed_class(near.taps[<int>N].channel[0], site.step, 3)
+    ) * 5 + signed_class(near.taps[<int>NW].channel[0], site.step, 2)
+    site.luma_contexts[3] = near.group * 8 + contrast
+
+
+cdef inline void describe_value(const Spots* spots, int32_t here, const Surroundings* near, Site* site) noexcept nogil:
+    cdef const Colour* values = spots.grid.values
+    cdef const uint8_t* marks = spots.grid.marks
+    cdef int luma = site.prediction.channel[0], step = site.step, busy = 0, least = LARGEST, most = 0, i
+    cdef Colour[4] around = [
+        values[near.at[<int>W]], values[near.at[<int>N]], values[near.at[<int>E]], values[near.at[<int>S]]
+    ]
+    fit_slopes(site, around)
+    for i in range(EARLIER):
+        busy += (marks[near.at[i]] & 15) << (i < 2)
+    for i in range(4):
+        least, most = min(least, around[i].channel[0]), max(most, around[i].channel[0])
+    site.earlier_marks[0], site.earlier_marks[1] = marks[near.at[<int>W]], marks[near.at[<int>N]]
+    site.luma_contexts[0] = (
+        signed_class(around[0].channel[0] - luma, step, 5) * 11 + signed_class(around[1].channel[0] - luma, step, 5)
+    ) * 2 + (site.kind & 1)
+    site.luma_contexts[1] = (
+        signed_class(spots.grid.diffused[here].channel[0] - luma, step, 4) * 5
+        + min(bit_length(max(luma - least, 0) // step), 4)
+    ) * 5 + min(bit_length(max(most - luma, 0) // step), 4)
+    site.luma_contexts[2] = min(busy, 31) * 8 + (luma >> 10)
+
+
+cdef void learn(
+    Spots* spots, int32_t here, const Surroundings* near, const Site* site, const Wish* wish
+) noexcept nogil:
+    """Add a spot to its group's normal equations. Its weight falls with its miss, as the cost of a larger one does."""
+    cdef double* moments = spots.moments + near.group * TAPS * (TAPS + 1)
+    cdef float weight = 1 / (squared_miss(wish, site.prediction) + <float>site.step * site.step)
+    cdef float[3][TAPS + 1] columns
+    cdef int i, k, c
+    for c in range(3):
+        for i in range(TAPS):
+            columns[c][i] = near.taps[i].channel[c]
+        columns[c][TAPS] = (wish.colour[c] - spots.grid.diffused[here].channel[c]) * (1 << WEIGHT_SHIFT)
+    for i in range(TAPS):
+        for k in range(TAPS + 1):
+            moments[i * (TAPS + 1) + k] += weight * (
+                columns[0][i] * columns[0][k] + columns[1][i] * columns[1][k] + columns[2][i] * columns[2][k]
+            )
+
+
+cdef void fit_weights(const double* moments, short* weights) noexcept nogil:
+    """Coordinate descent: free at first, then dropping weights that do not pay, and at last on whole numbers."""
+    cdef double[TAPS] found
+    cdef const double* row
+    cdef double weight
+    cdef int sweep, i, k
+    for i in range(TAPS):
+        found[i] = weights[i]
+    for sweep in range(FITTING_SWEEPS):
+        for i in range(TAPS):
+            row, found[i] = moments + i * (TAPS + 1), 0
+            weight = row[<int>TAPS]
+            for k in range(TAPS):
+                weight -= row[k] * found[k]
+            weight = min(max(weight / (row[i] + 1e-6), -MAX_WEIGHT), MAX_WEIGHT)
+            if 2 * sweep < FITTING_SWEEPS or row[i] * weight * weight > WEIGHT_BITS << 2 * WEIGHT_SHIFT:
+                found[i] = weight if 4 * sweep < 3 * FITTING_SWEEPS else rint(weight)
+    for i in range(TAPS):
+        weights[i] = <short>found[i]
+
+
+cdef inline Wish wish_at(const Spots* spots, int32_t here) noexcept nogil:
+    cdef Wish wish
+    cdef int c
+    for c in range(3):
+        wish.colour[c] = spots.colours[here].channel[c]
+    wish.worth = spots.worth
+    return wish
+
+
+cdef inline float loss_at(const Spots* spots, int32_t here) noexcept nogil:
+    cdef Wish wish = wish_at(spots, here)
+    return wish.worth * squared_miss(&wish, spots.grid.diffused[here])
+
+
+cdef inline void code_spot(Coder* coder, Spots* spots, int x, int y) noexcept nogil:
+    cdef int32_t here = y * spots.grid.width + x
+    cdef const uint8_t* marks = spots.grid.marks
+    cdef Surroundings near
+    cdef Site site
+    cdef Offset offset = Offset([0, 0, 0])
+    cdef Wish wish
+    cdef float loss = 0
+    cdef bint stored = False, calm
+    locate(spots, x, y, near.at)
+    calm = not (
+        spots.grid.shapes[here] & CLOSED
+        | marks[near.at[<int>W]] | marks[near.at[<int>N]] | marks[near.at[<int>NW]] | marks[near.at[<int>NE]]
+    )
+    site.step, site.channels = spots.step, spots.channels
+    site.least_luma, site.most_luma = MIDDLE - LUMA_REACH, MIDDLE + LUMA_REACH
+    if Coder is Writer:
+        wish, loss = wish_at(spots, here), loss_at(spots, here)
+        if loss > LEAST_LOSS:
+            describe(spots, here, &near, &site)
+            describe_value(spots, here, &near, &site)
+            stored = is_worth_storing(&spots.sites, &site, &spots.calm if calm else NULL, &wish, loss, &offset)
+            if stored and spots.moments:
+                learn(spots, here, &near, &site, &wish)
+    if calm and not code_bit(coder, &spots.calm, stored):
+        return
+    if Coder is Reader or loss <= LEAST_LOSS:
+        describe(spots, here, &near, &site)
+    if calm or code_stored(coder, &spots.sites, &site, stored):
+        if Coder is Reader:
+            describe_value(spots, here, &near, &site)
+        code_offset(coder, &spots.sites, &site, &offset)
+        spots.grid.values[here], spots.grid.marks[here] = colour_at(&site, &offset), mark_of(&offset)
+
+
+cdef inline bint follows_spots(const Spots* spots, int start, int end, int y) noexcept nogil:
+    """Whether a run of pixels has a spot just before it or above it."""
+    cdef const uint8_t* row = spots.grid.marks + y * spots.grid.width
+    cdef uint8_t found = row[start - 1] if start else 0
+    cdef int x
+    if y:
+        for x in range(start, end):
+            found |= row[x - spots.grid.width]
+    return found != 0
+
+
+cdef int code_rows(Coder* coder, Spots* spots) except -1 nogil:
+    cdef int width = spots.grid.width, run, start, end, x, y
+    cdef float gain
+    for y in range(spots.height):
+        if y % ROWS_BETWEEN_CHECKS == 0:
+            check_interrupt()
+        for run in range(ceil_div(width, RUN)):
+            start, end, gain = run * RUN, min((run + 1) * RUN, width), 0
+            if not follows_spots(spots, start, end, y):
+                if Coder is Writer:
+                    for x in range(start, end):
+                        gain += max(loss_at(spots, y * width + x) - LONE_SPOT_BITS, 0)
+                if not code_bit(coder, &spots.run, gain > RUN_BITS):
+                    continue
+            for x in range(start, end):
+                code_spot(coder, spots, x, y)
+    return 0
+
+
+cdef void code_weights(Coder* coder, Spots* spots) noexcept nogil:
+    cdef NumberModel[2] sizes
+    cdef Model[2] signs
+    cdef Model used = Model(0, 0, 0)
+    cdef int group, i, any_weight
+    memset(sizes, 0, sizeof(sizes))
+    memset(signs, 0, sizeof(signs))
+    for group in range(GROUPS):
+        any_weight = 0
+        for i in range(TAPS):
+            any_weight |= spots.weights[group][i]
+        if code_bit(coder, &used, any_weight != 0):
+            for i in range(TAPS):
+                spots.weights[group][i] = clamp(
+                    code_signed(coder, &sizes[i < 2], &signs[i < 2], spots.weights[group][i]), MAX_WEIGHT
+                )
+
+
+cdef Spots* new_spots(Arena arena, Cascade cascade, int step) except NULL:
+    cdef Spots* spots = <Spots*>arena.zeros(sizeof(Spots))
+    spots.sites.tables, spots.grid, spots.height = logistic_tables(), cascade.grids[0], cascade.height
+    spots.step, spots.channels = step, cascade.channels
+    return spots
+
+
+def blank_weights():
+    return np.zeros((GROUPS, TAPS), np.int16)
+
+
+def write(Writers writers, Wishes wishes, int step, short[:, ::1] weights, bint learning):
+    """Choose the spots that are worth their bits. If `learning`, then fit `weights` to them for the next time."""
+    cdef Arena arena = Arena()
+    cdef Spots* spots = new_spots(arena, wishes.cascade, step)
+    cdef double[:, :, ::1] moments = np.zeros((GROUPS, TAPS, TAPS + 1))
+    cdef int group, i
+    if (weights.shape[0], weights.shape[1]) != (GROUPS, TAPS):
+        raise ValueError(f"there must be {GROUPS}×{TAPS} weights")
+    for group in range(GROUPS):
+        for i in range(TAPS):
+            spots.weights[group][i] = weights[group, i]
+    spots.colours, spots.worth = <const Colour*>&wishes.colours[0, 0, 0], 1 / wishes.bit_price
+    spots.moments = &moments[0, 0, 0] if learning else NULL
+    with nogil:
+        code_weights(writers.streams, spots)
+        code_rows(writers.streams, spots)
+        if learning:
+            for group in range(GROUPS):
+                fit_weights(&moments[group, 0, 0], &weights[group, 0])
+
+
+def read(Readers readers, Cascade cascade, int step):
+    cdef Arena arena = Arena()
+    cdef Spots* spots = new_spots(arena, cascade, step)
+    with nogil:
+        code_weights(readers.streams, spots)
+        code_rows(readers.streams, spots)
