@@ -17,7 +17,8 @@ from pyimgcomp import video
 from pyimgcomp.codecs._table import CODECS, Codec
 from pyimgcomp.codecs.vq import _text as codebook_text
 from pyimgcomp.core import container
-from pyimgcomp.core.arrays import Picture, Pixels, as_pixels
+from pyimgcomp.core.arrays import Picture, Pixels
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.files import netpbm
 from pyimgcomp.files.orientation import upright
 from pyimgcomp.video import _container as pyiv

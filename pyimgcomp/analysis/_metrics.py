@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyimgcomp.core.arrays import Picture, Pixels, as_array, peak_value, rescale, with_channel_axis
+from pyimgcomp.core.arrays import Picture, Pixels, peak_value, rescale, with_channel_axis
+from pyimgcomp.core.inputs import as_array
 from pyimgcomp.core.convert import fit
 from pyimgcomp.core.errors import ArrayError
 

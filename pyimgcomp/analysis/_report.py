@@ -9,7 +9,7 @@ import PIL
 
 from pyimgcomp import __version__
 from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIM_RANGE
-from pyimgcomp.analysis._comparison import Comparison, Metric, Study
+from pyimgcomp.analysis._findings import Findings, Metric, Study
 from pyimgcomp.analysis._contenders import label
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.analysis._plot import chart
@@ -45,35 +45,35 @@ _AXES: dict[Metric, tuple[str, tuple[float, float]]] = {
 _ZOOM = 2
 
 
-def page(comparison: Comparison) -> str:
-    parts = [_HEAD, *_summary(comparison)]
-    for name, study in comparison.studies.items():
-        parts += _section(name, study, comparison.codecs)
+def page(findings: Findings) -> str:
+    parts = [_HEAD, *_summary(findings)]
+    for name, study in findings.studies.items():
+        parts += _section(name, study, findings.codecs)
     parts.append(_note(f"Made by pyimgcomp {__version__}, with Pillow {PIL.__version__} for the other codecs."))
     return "\n".join([*parts, "</html>\n"])
 
 
-def _summary(comparison: Comparison) -> Iterator[str]:
-    count = len(comparison.studies)
+def _summary(findings: Findings) -> Iterator[str]:
+    count = len(findings.studies)
     yield f"<h2>Summary <small>{count} image{'s' * (count > 1)}</small></h2>"
-    yield _table(comparison)
+    yield _table(findings)
     yield _note(
         "A BD-rate is the mean change in file size at equal quality: negative is smaller. It is taken for each image "
         f"within {PSNR_RANGE[0]:g} to {PSNR_RANGE[1]:g} dB of PSNR, or {SSIM_RANGE[0]:g} to {SSIM_RANGE[1]:g} dB of "
         "SSIM, then averaged; – means that the curves share under 2 dB. Times are medians over the curves, each "
         "from a single run on one thread, but AVIF decodes on as many as Pillow gives it."
     )
-    yield from _left_out(comparison)
+    yield from _left_out(findings)
 
 
-def _left_out(comparison: Comparison) -> Iterator[str]:
+def _left_out(findings: Findings) -> Iterator[str]:
     means = [
         (codec, reference, metric)
-        for codec in comparison.codecs
-        for reference, metric in _references(comparison.codecs)
-        if codec != reference and not math.isnan(comparison.bd_rate(codec, reference, metric))
+        for codec in findings.codecs
+        for reference, metric in _references(findings.codecs)
+        if codec != reference and not math.isnan(findings.bd_rate(codec, reference, metric))
     ]
-    for name, study in comparison.studies.items():
+    for name, study in findings.studies.items():
         if missing := [mean for mean in means if math.isnan(study.bd_rate(*mean))]:
             yield _note(f"{name} is left out of {len(missing)} of the {len(means)} means; its own table shows which.")
 
@@ -83,17 +83,17 @@ def _references(codecs: list[str]) -> list[tuple[str, Metric]]:
     return [*((name, "psnr") for name in peers), *((name, "ssim") for name in peers[:1])]
 
 
-def _table(comparison: Comparison) -> str:
-    references = _references(comparison.codecs)
+def _table(findings: Findings) -> str:
+    references = _references(findings.codecs)
     heads = [f"vs {label(name)}<br><small>BD-rate, {metric.upper()}</small>" for name, metric in references]
     heads += [f"{way}<br><small>ms a megapixel</small>" for way in ("Encode", "Decode")]
     rows = [_row("Codec", heads, "th")]
-    for codec in comparison.codecs:
+    for codec in findings.codecs:
         cells = [
-            "" if codec == name else _number(comparison.bd_rate(codec, name, metric), "{:+.1f}%")
+            "" if codec == name else _number(findings.bd_rate(codec, name, metric), "{:+.1f}%")
             for name, metric in references
         ]
-        rows.append(_row(label(codec), cells + [_number(time, "{:,.1f}") for time in comparison.milliseconds(codec)]))
+        rows.append(_row(label(codec), cells + [_number(time, "{:,.1f}") for time in findings.milliseconds(codec)]))
     return f'<div class="table"><table>{"".join(rows)}</table></div>'
 
 
@@ -105,7 +105,7 @@ def _section(name: str, study: Study, codecs: list[str]) -> Iterator[str]:
         drawing = chart(curves, quality_label=axis, quality_range=qualities, dashed=list(map(label, PEERS)))
         yield f'<img alt="{axis} against bits a pixel" src="{_embedded(drawing, "svg+xml")}">'
     yield "</div>"
-    yield f"<details><summary>BD-rates and times</summary>{_table(Comparison(codecs, {name: study}))}</details>"
+    yield f"<details><summary>BD-rates and times</summary>{_table(Findings(codecs, {name: study}))}</details>"
     yield f"<h3>At equal size <small>up to {study.crop_bpp:.3f} bits a pixel; enlarged {_ZOOM}×</small></h3>"
     yield '<div class="crops">' + _figure(study.original_crop, "Original", "")
     for codec in filter(study.crops.__contains__, codecs):

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyimgcomp.codecs._table import CODECS, DEFAULT_CODEC, Codec, codec_named
 from pyimgcomp.core import container
-from pyimgcomp.core.arrays import Picture, Pixels, as_picture, bit_depth, peak_value, rescale
+from pyimgcomp.core.arrays import Picture, Pixels, bit_depth, peak_value, rescale
+from pyimgcomp.core.inputs import as_picture
 from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, FormatError, OptionError, warn
 from pyimgcomp.core.info import Info

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from pyimgcomp._native.vcf import leaves, quadtree, slopes
 from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp.codecs._table import CODECS
-from pyimgcomp.core.arrays import Bytes, Pixels, as_pixels, peak_value, with_channel_axis, without_lone_channel
+from pyimgcomp.core.arrays import Bytes, Pixels, peak_value, with_channel_axis, without_lone_channel
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.options import check_options

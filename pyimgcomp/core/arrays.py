@@ -24,25 +24,12 @@ class Picture:
     maxval: int | None = None
 
 
-def as_picture(image: object) -> Picture:
-    """A caller's array or PIL image, its pixels as `as_pixels` gives them."""
-    if isinstance(image, Picture):
-        return image
-    if hasattr(image, "getbands"):
-        from pyimgcomp.core.pil import from_pil
-
-        return from_pil(image)  # type: ignore[arg-type]
-    return Picture(as_pixels(image))
-
-
-def as_pixels(image: object) -> Pixels:
+def checked_pixels(image: object) -> Pixels:
     """A contiguous, native-order (H, W) or (H, W, 2 to 4) array of bool, uint8 or uint16.
 
     It may share memory with the input, so never write to it.
     """
-    if hasattr(image, "getbands"):
-        return as_picture(image).pixels
-    pixels = as_array(image)
+    pixels = checked_array(image)
     if pixels.ndim == 3 and pixels.shape[2] > 4:
         raise ArrayError(
             f"an image has 1 to 4 channels, in the last axis, but the shape is {pixels.shape}; "
@@ -62,11 +49,11 @@ def as_pixels(image: object) -> Pixels:
     return np.require(pixels, pixels.dtype.newbyteorder("="), ["C", "A"])
 
 
-def as_array(image: object) -> Pixels:
+def checked_array(image: object) -> Pixels:
     """An (H, W) or (H, W, C) array of any type, with at least one sample."""
     if isinstance(image, str | bytes) or hasattr(image, "__fspath__"):
         raise ArrayError("expected an array or a PIL image; to load a file, use pyimgcomp.imread(path)")
-    pixels = as_picture(image).pixels if hasattr(image, "getbands") else np.asarray(image)
+    pixels = np.asarray(image)
     if pixels.ndim not in (2, 3) or pixels.size == 0:
         raise ArrayError(f"an image must be (H, W) or (H, W, C) and not empty; the shape is {pixels.shape}")
     if pixels.shape[0] * pixels.shape[1] >= 2**31:

@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image
 
-from pyimgcomp.core.arrays import Picture, Pixels, as_pixels, peak_value, with_channel_axis
+from pyimgcomp.core.arrays import Picture, Pixels, checked_pixels, peak_value, with_channel_axis
 from pyimgcomp.core.errors import ArrayError, ConversionWarning, warn
 
 _READY_MODES = ("1", "L", "LA", "RGB", "RGBA", "I;16", "I;16L", "I;16B", "I;16N")
@@ -42,7 +42,7 @@ def _samples(image: Image.Image) -> Pixels:
         return _with_colour_key(values.astype(np.uint16), image)
     elif image.mode not in _READY_MODES:
         image = image.convert({"La": "LA", "RGBa": "RGBA"}.get(image.mode, "RGB"))
-    return _with_colour_key(as_pixels(np.asarray(image)), image)
+    return _with_colour_key(checked_pixels(np.asarray(image)), image)
 
 
 def _with_colour_key(pixels: Pixels, image: Image.Image) -> Pixels:

@@ -7,7 +7,8 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from pyimgcomp.core.arrays import Picture, Pixels, as_pixels
+from pyimgcomp.core.arrays import Picture, Pixels
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.errors import ConversionWarning, warn
 from pyimgcomp.files import tiff
 

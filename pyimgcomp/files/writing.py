@@ -10,7 +10,8 @@ from PIL import Image
 
 from pyimgcomp.codecs import _dispatch
 from pyimgcomp.codecs._table import codec_named, codecs_for
-from pyimgcomp.core.arrays import Picture, as_picture, channel_count
+from pyimgcomp.core.arrays import Picture, channel_count
+from pyimgcomp.core.inputs import as_picture
 from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, Error, OptionError, warn
 from pyimgcomp.core.pil import with_exif_prefix

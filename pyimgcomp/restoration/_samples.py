@@ -5,7 +5,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp.core.arrays import Bits, Pixels, as_array, as_picture
+from pyimgcomp.core.arrays import Bits, Pixels
+from pyimgcomp.core.inputs import as_array, as_picture
 from pyimgcomp.core.errors import ArrayError
 
 Floats: TypeAlias = NDArray[np.float32]

@@ -5,7 +5,8 @@ from typing import TypeAlias
 import numpy as np
 from PIL import Image
 
-from pyimgcomp.core.arrays import Bytes, as_pixels
+from pyimgcomp.core.arrays import Bytes
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.convert import fit
 from pyimgcomp.core.errors import ArrayError
 

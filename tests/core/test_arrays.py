@@ -3,7 +3,8 @@ import pytest
 from PIL import Image
 
 import pyimgcomp
-from pyimgcomp.core.arrays import as_pixels, rescale
+from pyimgcomp.core.arrays import rescale
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.convert import fit
 
 

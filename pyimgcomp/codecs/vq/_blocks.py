@@ -6,7 +6,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp.core.arrays import Bytes, as_pixels, with_channel_axis, without_lone_channel
+from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.convert import fit
 from pyimgcomp.core.errors import OptionError
 
