@@ -1,4 +1,4 @@
-"""Train the starting states of the cell coder's models: python tools/train_priors.py FOLDER_OF_PHOTOGRAPHS
+"""Train the starting states of the block coder's models: python tools/train_priors.py FOLDER_OF_PHOTOGRAPHS
 
 The states are part of the `hybrid` and video formats, so new ones need new format versions. Photographs train one
 set; drawings that this program makes train the other. Each round encodes everything, starting from the last
@@ -18,7 +18,7 @@ from PIL import Image, ImageDraw, ImageFont
 import pyimgcomp
 from pyimgcomp._native.blocks.tiles import MIXERS_SIZE, MODELS_SIZE, STATE_SIZE
 from pyimgcomp.codecs import hybrid
-from pyimgcomp.codecs._cells import settings
+from pyimgcomp.codecs._blocks import settings
 from pyimgcomp.core.arrays import Bytes
 
 QUALITIES = (35, 55, 70, 78, 84)

@@ -1,4 +1,4 @@
-"""The default codec: a tree of cells, each predicted from its border and corrected by a transform.
+"""The default codec: a tree of blocks, each predicted from its border and corrected by a transform.
 
 See docs/formats/hybrid.md.
 """
@@ -14,9 +14,9 @@ from pyimgcomp._native.blocks.canvas import Canvas
 from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp._native.blocks.tiles import Tile
 from pyimgcomp.codecs import vcf
-from pyimgcomp.codecs._cells import filters
-from pyimgcomp.codecs._cells.settings import EFFORTS, MAX_STEP, WORTH, Tools, quality_for, starting_states, step_for
-from pyimgcomp.codecs._cells.tiling import Grid, for_each_tile, new_canvas
+from pyimgcomp.codecs._blocks import filters
+from pyimgcomp.codecs._blocks.settings import EFFORTS, MAX_STEP, INVERSE_LAMBDA, Tools, quality_for, starting_states, step_for
+from pyimgcomp.codecs._blocks.tiling import Grid, for_each_tile, new_canvas
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError
@@ -24,8 +24,8 @@ from pyimgcomp.core.rate import Dial, squared_error
 
 __all__: list[str] = []
 
-_DRAWING_TOOLS = Tools.SHARP | Tools.PALETTES | Tools.COPIES
-_ALL_TOOLS = Tools.HALVES | Tools.SINES | Tools.GUIDED | _DRAWING_TOOLS
+_DRAWING_TOOLS = Tools.SHARP | Tools.PALETTES | Tools.BLOCK_COPY
+_ALL_TOOLS = Tools.HALVES | Tools.DST | Tools.CHROMA_FROM_LUMA | _DRAWING_TOOLS
 _LOSSLESS = 0  # in place of the step
 _QUALITY_UNIT = 40
 _LEAST_QUALITY = -24  # a target may ask for less than quality 0
@@ -85,7 +85,7 @@ class _Dial(Dial):
         writers = Writers(grid.columns * grid.rows)
 
         def encode(tile: Tile, stream: int) -> None:
-            tile.encode(writers, stream, self.source, canvas, tools, step, [], effort.for_search(), WORTH)
+            tile.encode(writers, stream, self.source, canvas, tools, step, [], effort.for_search(), INVERSE_LAMBDA)
             keep(tile)
 
         for_each_tile(_tiles(grid, tools, canvas), encode, self.threads)

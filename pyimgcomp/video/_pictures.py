@@ -1,4 +1,4 @@
-"""Coding one segment's pictures with the cell coder. The encoder and the decoder keep the same references."""
+"""Coding one segment's pictures with the block coder. The encoder and the decoder keep the same references."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,19 +6,19 @@ from functools import partial
 from pyimgcomp._native.blocks.canvas import Canvas
 from pyimgcomp._native.entropy.rangecoder import CorruptError, Readers, Writers
 from pyimgcomp._native.blocks.tiles import Tile
-from pyimgcomp.codecs._cells import filters
-from pyimgcomp.codecs._cells.settings import EFFORTS, MAX_STEP, WORTH, Effort, Tools, starting_states
-from pyimgcomp.codecs._cells.tiling import Grid, for_each_tile, new_canvas
+from pyimgcomp.codecs._blocks import filters
+from pyimgcomp.codecs._blocks.settings import EFFORTS, MAX_STEP, INVERSE_LAMBDA, Effort, Tools, starting_states
+from pyimgcomp.codecs._blocks.tiling import Grid, for_each_tile, new_canvas
 from pyimgcomp.core.container import Cursor, varint, with_length
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.video._container import Format
 from pyimgcomp.video._frames import Planes
 
-_TOOLS = Tools.HALVES | Tools.SINES
+_TOOLS = Tools.HALVES | Tools.DST
 _TILE_PIXELS, _TILE_UNIT = 1 << 18, 128
 _STEP_UNIT = 8
 _FIRST_BACKGROUND, _NEW_BACKGROUND = EFFORTS[4], EFFORTS[2]
-_FRAME_EFFORT = Effort(smallest=3, halvings=0, angle_gap=16, finalists=1, transforms=0, patience=1.02)
+_FRAME_EFFORT = Effort(smallest=3, halvings=0, angle_gap=16, candidates=1, transforms=0, patience=1.02)
 
 
 class _Segment:
@@ -85,7 +85,7 @@ class SegmentEncoder(_Segment):
         references: list[Canvas],
     ) -> bytes:
         self.source.load_planes(planes)
-        writers, settings = Writers(len(tiles)), (tools, step, references, effort.for_search(), WORTH)
+        writers, settings = Writers(len(tiles)), (tools, step, references, effort.for_search(), INVERSE_LAMBDA)
         self.run(tiles, lambda tile, stream: tile.encode(writers, stream, self.source, canvas, *settings))
         return writers.finish()
 

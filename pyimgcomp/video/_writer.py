@@ -9,7 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from pyimgcomp.codecs._cells.settings import step_for
+from pyimgcomp.codecs._blocks.settings import step_for
 from pyimgcomp.core.errors import ArrayError, Error, OptionError
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.storage import PathLike, naming

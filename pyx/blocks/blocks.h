@@ -92,9 +92,9 @@ static inline float subtract_block(const int16_t *source, ptrdiff_t pitch, const
     for (int y = 0; y < height; y++) {
         f8 row = f8_all(0);
         for (int x = 0; x < width; x += LANES) {
-            f8 miss = f8_mul(keep, f8_sub(f8_from_shorts(source + y * pitch + x), f8_from_shorts(prediction + y * PITCH + x)));
-            f8_store(out + y * PITCH + x, miss);
-            row = f8_mul_add(miss, miss, row);
+            f8 residual = f8_mul(keep, f8_sub(f8_from_shorts(source + y * pitch + x), f8_from_shorts(prediction + y * PITCH + x)));
+            f8_store(out + y * PITCH + x, residual);
+            row = f8_mul_add(residual, residual, row);
         }
         energy = f8_add(energy, row);
     }
@@ -211,8 +211,8 @@ static inline int64_t block_squared_error(const int16_t *a, ptrdiff_t a_pitch, c
         for (int y = 0; y < height; y++, a += a_pitch, b += b_pitch) {
             uint32_t row = 0;
             for (int x = 0; x < width; x++) {
-                int16_t miss = a[x] - b[x];
-                row += miss * miss;
+                int16_t residual = a[x] - b[x];
+                row += residual * residual;
             }
             total += row;
         })

@@ -1,11 +1,11 @@
 from libc.stdint cimport int16_t
 
-from pyimgcomp._native.blocks.cells cimport Layer
+from pyimgcomp._native.blocks.layers cimport Layer
 
 
 cdef class Canvas:
     cdef readonly list planes, padded
-    cdef list units
+    cdef list mode_info
     cdef Layer[2] layers
     cdef int layer_count
     cdef readonly int width, height, shrink

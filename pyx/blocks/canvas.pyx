@@ -1,11 +1,11 @@
-"""A picture as the cell coder sees it: planes of 12-bit samples, padded to whole top cells."""
+"""A picture as the block coder sees it: planes of 12-bit samples, padded to whole superblocks."""
 
 import numpy as np
 
-from libc.stdint cimport int16_t, uint8_t, uint16_t
+from libc.stdint cimport int16_t, uint16_t, uint8_t
 from libc.string cimport memcpy
 
-from pyimgcomp._native.blocks.cells cimport MID_LEVEL, Layer, Unit
+from pyimgcomp._native.blocks.layers cimport MID_LEVEL, Layer, ModeInfo
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
 
@@ -102,11 +102,11 @@ cdef class Canvas:
     def __init__(self, int width, int height, bint colour, int shrink=0):
         cdef Layer* layer
         cdef int16_t[::1] samples
-        cdef uint8_t[::1] units
+        cdef uint8_t[::1] mode_info
         cdef Py_ssize_t rows
         cdef int index, plane
         self.width, self.height, self.shrink, self.layer_count = width, height, shrink, 1 + colour
-        self.planes, self.padded, self.units = [], [], []
+        self.planes, self.padded, self.mode_info = [], [], []
         for index in range(self.layer_count):
             layer = self.layers + index
             layer.planes, layer.shrink = 1 + index, shrink * index
@@ -114,9 +114,9 @@ cdef class Canvas:
             layer.bottom = layer.height = ceil_div(height, 1 << layer.shrink)
             # An odd number of cache lines a row keeps a column from crowding into one cache set.
             layer.pitch, rows = 64 * ceil_div(layer.width, 64) + 32, 64 * ceil_div(layer.height, 64)
-            units = np.zeros(rows * layer.pitch // 16 * sizeof(Unit), np.uint8)
-            layer.units = <Unit*>&units[0]
-            self.units.append(units)
+            mode_info = np.zeros(rows * layer.pitch // 16 * sizeof(ModeInfo), np.uint8)
+            layer.mode_info = <ModeInfo*>&mode_info[0]
+            self.mode_info.append(mode_info)
             for plane in range(layer.planes):
                 array = np.zeros((rows, layer.pitch), np.int16)
                 samples = array.reshape(-1)

@@ -1,10 +1,10 @@
-"""Smoothing the steps that quantisation leaves between cells, over a distance that suits how flat both sides are."""
+"""Smoothing the steps that quantisation leaves between blocks, over a distance that suits how flat both sides are."""
 
 from libc.stdint cimport int16_t
 from libc.stdlib cimport abs
 
 from pyimgcomp._native.blocks.canvas cimport Canvas
-from pyimgcomp._native.blocks.cells cimport MOTION, PALETTE, Layer, Unit, same_motion, unit_at
+from pyimgcomp._native.blocks.layers cimport MOTION, PALETTE, Layer, ModeInfo, info_at, same_motion
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
 
@@ -22,7 +22,7 @@ cdef inline int bend(const int16_t* at, Py_ssize_t gap) noexcept nogil:
 
 
 cdef inline void smooth_edge(int16_t* at, Py_ssize_t gap, Py_ssize_t along, int room, int limit) noexcept nogil:
-    """Four lines across one edge. `at` is the first sample after it, and `room` the smaller cell's side."""
+    """Four lines across one edge. `at` is the first sample after it, and `room` the smaller block's side."""
     cdef int16_t* last = at + 3 * along
     cdef int rough = bend(at, gap) + bend(at - gap, -gap) + bend(last, gap) + bend(last - gap, -gap), reach = 1
     cdef int jump, i, share
@@ -54,18 +54,18 @@ cdef void smooth_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     cdef int x, y, plane, size, limit
     cdef int left = band * BAND * job.rows, right = min(left + BAND, layer.width) if job.rows else layer.width
     cdef int top = band * BAND * (1 - job.rows), bottom = layer.height if job.rows else min(top + BAND, layer.height)
-    cdef const Unit* after
-    cdef const Unit* before
+    cdef const ModeInfo* after
+    cdef const ModeInfo* before
     for y in range(top + 4 * job.rows, bottom, 4):
         x = left
         while x < right:
-            after = unit_at(layer, x, y)
-            size = after.tall if job.rows else after.wide
+            after = info_at(layer, x, y)
+            size = after.log2_height if job.rows else after.log2_width
             if (y if job.rows else x) & ((1 << size) - 1) or not (job.rows or x):
-                x += 1 << after.wide
+                x += 1 << after.log2_width
                 continue
             before = after - (layer.pitch >> 2 if job.rows else 1)
-            size = min(size, before.tall if job.rows else before.wide)
+            size = min(size, before.log2_height if job.rows else before.log2_width)
             for plane in range(layer.planes):
                 limit = job.limit
                 if after.kind == MOTION == before.kind:
@@ -78,7 +78,7 @@ cdef void smooth_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
                     smooth_edge(layer.samples[plane] + y * layer.pitch + x, layer.pitch, 1, 1 << size, limit)
                 else:
                     smooth_edge(layer.samples[plane] + y * layer.pitch + x, 1, layer.pitch, 1 << size, limit)
-            x += 4 if job.rows else 1 << after.wide
+            x += 4 if job.rows else 1 << after.log2_width
 
 
 def deblock(Canvas canvas, int index, int limit, int threads):

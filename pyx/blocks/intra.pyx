@@ -1,12 +1,12 @@
-"""Predicting a cell from its decoded border: by diffusion, along a direction, or chroma from luma."""
+"""Predicting a block from its decoded border: by diffusion, along a direction, or chroma from luma."""
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
-from pyimgcomp._native.blocks.cells cimport (
-    AREA, FLAT, GIVEN_SLOPES, HORIZONTAL, LEFT_BORDER, MID_LEVEL, PITCH, SHARP, SMOOTH, TOP_BORDER, VERTICAL, Block,
-    Cell, Layer, done_at, filter_line,
+from pyimgcomp._native.blocks.layers cimport (
+    AREA, DC, GIVEN_SLOPES, HORIZONTAL, LEFT_BORDER, MID_LEVEL, PITCH, PLANAR, SHARP, TOP_BORDER, VERTICAL, Block,
+    CodingUnit, Layer, done_at, filter_line,
 )
 from pyimgcomp._native.entropy.rangecoder cimport bit_length
 
@@ -16,12 +16,12 @@ cdef extern from "blocks.h" nogil:
     void transpose_block(const int16_t* source, int16_t* to, int width, int height)
 
 # How far a direction leans from the axis, in 32nds of a sample a row.
-cdef int[17] LEANS = [0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32]
+cdef int[17] ANGLES = [0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32]
 # By size: directions further than this from an axis interpolate with a filter that also smooths.
 cdef int[5] SMOOTHING_FROM = [24, 14, 2, 0, 0]
 
 cdef int16_t[32][4] CUBIC, SOFT
-cdef int16_t[3][64] FADES  # how strongly the border pulls, by scale and distance
+cdef int16_t[3][64] PDPC_WEIGHTS  # how strongly the border pulls, by scale and distance
 
 
 cdef void fill_tables() noexcept:
@@ -34,7 +34,7 @@ cdef void fill_tables() noexcept:
         SOFT[t][0], SOFT[t][1], SOFT[t][2], SOFT[t][3] = 16 - t // 2, 32 - t // 2, 16 + t // 2, t // 2
     for scale in range(3):
         for t in range(3 << scale):
-            FADES[scale][t] = 32 >> (2 * t >> scale)
+            PDPC_WEIGHTS[scale][t] = 32 >> (2 * t >> scale)
 
 
 fill_tables()
@@ -45,13 +45,13 @@ cdef const int16_t* cubic_taps(int phase) noexcept nogil:
     return CUBIC[phase]
 
 
-cdef void find_border(const Layer* layer, const int16_t* plane, Cell cell, Border* border) noexcept nogil:
+cdef void find_border(const Layer* layer, const int16_t* plane, Block block, Border* border) noexcept nogil:
     """What is not decoded yet repeats the last sample that is."""
-    cdef int reach = (1 << cell.wide) + (1 << cell.tall), across = 0, down = 0, i
-    cdef const int16_t* corner = plane + (cell.y - 1) * layer.pitch + cell.x - 1
-    while across < reach and done_at(layer, cell.x + across, cell.y - 1):
+    cdef int reach = (1 << block.log2_width) + (1 << block.log2_height), across = 0, down = 0, i
+    cdef const int16_t* corner = plane + (block.y - 1) * layer.pitch + block.x - 1
+    while across < reach and done_at(layer, block.x + across, block.y - 1):
         across += 4
-    while down < reach and done_at(layer, cell.x - 1, cell.y + down):
+    while down < reach and done_at(layer, block.x - 1, block.y + down):
         down += 4
     if across:
         memcpy(border.top + 1, corner + 1, across * sizeof(int16_t))
@@ -89,108 +89,110 @@ cdef inline int mean_of(const Border* border, int across, int down) noexcept nog
 
 
 cdef inline void diffuse(
-    const int16_t* top, const int16_t* left, Cell cell, int width, int flat, bint pull, int16_t* out
+    const int16_t* top, const int16_t* left, Block block, int width, int dc, bint pull, int16_t* out
 ) noexcept nogil:
     """Blend the two borders, or fill with `flat` if that is not negative; then pull towards the near border."""
-    cdef int height = 1 << cell.tall, shift = cell.wide + cell.tall + 1, x, y
-    cdef const int16_t* fade = FADES[(cell.wide + cell.tall - 2) >> 2]
+    cdef int height = 1 << block.log2_height, shift = block.log2_width + block.log2_height + 1, x, y
+    cdef const int16_t* pdpc_weights = PDPC_WEIGHTS[(block.log2_width + block.log2_height - 2) >> 2]
     cdef int32_t[64] row
     cdef int16_t[64] above
     cdef int32_t right = top[width + 1], below = left[height + 1], side, down, near
     memcpy(above, top + 1, width * sizeof(int16_t))
     for y in range(height):
-        side, near = left[y + 1], fade[y]
-        if flat >= 0:
+        side, near = left[y + 1], pdpc_weights[y]
+        if dc >= 0:
             for x in range(width):
-                row[x] = flat
+                row[x] = dc
         else:
             for x in range(width):
                 down = (height - 1 - y) * above[x] + (y + 1) * below
                 row[x] = (
-                    (down << cell.wide) + ((side * width + (x + 1) * (right - side)) << cell.tall) + width * height
+                    (down << block.log2_width) + (
+                        (side * width + (x + 1) * (right - side)) << block.log2_height
+                    ) + width * height
                 ) >> shift
         if pull:
             for x in range(width):
-                row[x] += ((side - row[x]) * fade[x] + (above[x] - row[x]) * near + 32) >> 6
+                row[x] += ((side - row[x]) * pdpc_weights[x] + (above[x] - row[x]) * near + 32) >> 6
         for x in range(width):
             out[y * PITCH + x] = row[x]
 
 
 cdef inline void project(
-    const int16_t* main, const int16_t* side, int width, int height, int lean, const int16_t* taps, int scale,
+    const int16_t* main, const int16_t* side, int width, int height, int angle, const int16_t* taps, int scale,
     int16_t* out,
 ) noexcept nogil:
-    """Carry `main` down the cell. If `scale` is not negative, the first columns also draw on `side`."""
+    """Carry `main` down the block. If `scale` is not negative, the first columns also draw on `side`."""
     cdef int16_t[64 + BORDER] extended
     cdef int16_t[16] targets
     cdef int[16] offsets
     cdef int16_t* line = extended + 68
-    cdef int slant = (16384 + abs(lean) // 2) // abs(lean) if lean else 0, position, x, y, count
-    if lean < 0:
+    cdef int inverse_angle = (16384 + abs(angle) // 2) // abs(angle) if angle else 0, position, x, y, count
+    if angle < 0:
         memcpy(line, main, (width + 10) * sizeof(int16_t))
-        for x in range(1, 2 - (height * lean >> 5)):
-            line[-x] = side[min((x * slant + 256) >> 9, height)]
+        for x in range(1, 2 - (height * angle >> 5)):
+            line[-x] = side[min((x * inverse_angle + 256) >> 9, height)]
         main = line
     for y in range(height):
-        position = (y + 1) * lean
+        position = (y + 1) * angle
         filter_line(main + (position >> 5), 1, taps + 4 * (position & 31), 4, out + y * PITCH, width)
-    if lean:
-        scale = min(2, bit_length(height) - bit_length(3 * slant - 2) + 8) if lean > 0 and scale >= 0 else -1
+    if angle:
+        scale = min(2, bit_length(height) - bit_length(3 * inverse_angle - 2) + 8) if angle > 0 and scale >= 0 else -1
     if scale < 0:
         return
     count = min(3 << scale, width)
     for x in range(count):
-        offsets[x] = ((x + 1) * slant + 256) >> 9
+        offsets[x] = ((x + 1) * inverse_angle + 256) >> 9
     for y in range(height):
         line = out + y * PITCH
-        if lean:
+        if angle:
             for x in range(count):
                 position = side[min(y + 1 + offsets[x], width + height)] - line[x]
-                line[x] += (position * FADES[scale][x] + 32) >> 6
+                line[x] += (position * PDPC_WEIGHTS[scale][x] + 32) >> 6
         else:
             for x in range(min(width, 16)):
                 targets[x] = line[x] + side[y + 1] - side[0]
-            blend_line(line, targets, FADES[scale], min(width, 16))
+            blend_line(line, targets, PDPC_WEIGHTS[scale], min(width, 16))
 
 
 cdef void project_any(
-    const int16_t* main, const int16_t* side, int width, int height, int lean, const int16_t* taps, int scale,
+    const int16_t* main, const int16_t* side, int width, int height, int angle, const int16_t* taps, int scale,
     int16_t* out,
 ) noexcept nogil:
     if width == 4:
-        project(main, side, 4, height, lean, taps, scale, out)
+        project(main, side, 4, height, angle, taps, scale, out)
     elif width == 8:
-        project(main, side, 8, height, lean, taps, scale, out)
+        project(main, side, 8, height, angle, taps, scale, out)
     else:
-        project(main, side, width, height, lean, taps, scale, out)
+        project(main, side, width, height, angle, taps, scale, out)
 
 
-cdef void predict_intra(const Layer* layer, const Border* border, Cell cell, int mode, int16_t* out) noexcept nogil:
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, size = cell.wide + cell.tall, flat = -1
+cdef void predict_intra(const Layer* layer, const Border* border, Block block, int mode, int16_t* out) noexcept nogil:
+    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, size = block.log2_width + block.log2_height, dc = -1
     cdef bint gentle = not layer.tools & SHARP
     cdef Border soft
     cdef int16_t[AREA] turned
-    if mode <= FLAT:
-        if mode == FLAT:
-            flat = mean_of(border, width if width >= height else 0, height if height >= width else 0)
-        elif mode == SMOOTH and gentle and size > 5:
+    if mode <= DC:
+        if mode == DC:
+            dc = mean_of(border, width if width >= height else 0, height if height >= width else 0)
+        elif mode == PLANAR and gentle and size > 5:
             soften(border.top, soft.top, width)
             soften(border.left, soft.left, height)
             border = &soft
         if width == 4:
-            diffuse(border.top, border.left, cell, 4, flat, gentle, out)
+            diffuse(border.top, border.left, block, 4, dc, gentle, out)
         elif width == 8:
-            diffuse(border.top, border.left, cell, 8, flat, gentle, out)
+            diffuse(border.top, border.left, block, 8, dc, gentle, out)
         else:
-            diffuse(border.top, border.left, cell, width, flat, gentle, out)
+            diffuse(border.top, border.left, block, width, dc, gentle, out)
         return
     cdef int turn = mode - VERTICAL if mode >= 34 else HORIZONTAL - mode
-    cdef int lean = LEANS[turn] if turn >= 0 else -LEANS[-turn], scale = (size - 2) >> 2 if gentle else -1
+    cdef int angle = ANGLES[turn] if turn >= 0 else -ANGLES[-turn], scale = (size - 2) >> 2 if gentle else -1
     cdef int16_t* taps = &SOFT[0][0] if gentle and abs(turn) > SMOOTHING_FROM[size // 2 - 2] else &CUBIC[0][0]
     if mode >= 34:
-        project_any(border.top, border.left, width, height, lean, taps, scale, out)
+        project_any(border.top, border.left, width, height, angle, taps, scale, out)
     else:
-        project_any(border.left, border.top, height, width, lean, taps, scale, turned)
+        project_any(border.left, border.top, height, width, angle, taps, scale, turned)
         transpose_block(turned, out, height, width)
 
 
@@ -204,33 +206,35 @@ cdef inline void add_products(
 
 
 cdef void predict_from_luma(
-    const Layer* layer, const Border* border, const Border* luma, const Block* block, int plane, int16_t* out
+    const Layer* layer, const Border* border, const Border* luma, const CodingUnit* cu, int plane, int16_t* out
 ) noexcept nogil:
     """A straight line through the borders' means, with a slope that is given or is fitted to the borders."""
-    cdef int width = 1 << block.cell.wide, height = 1 << block.cell.tall, across = width, down = height, x, y
+    cdef int width = 1 << cu.block.log2_width, height = 1 << cu.block.log2_height, across = width, down = height, x, y
     cdef int64_t[2] sums = [0, 0]
-    if block.mode == TOP_BORDER:
+    if cu.mode == TOP_BORDER:
         across, down = width + height, 0
-    elif block.mode == LEFT_BORDER:
+    elif cu.mode == LEFT_BORDER:
         across, down = 0, width + height
     cdef int luma_mean = mean_of(luma, across, down), mean = mean_of(border, across, down)
-    cdef int32_t slope = 16 * block.slopes[plane]  # in 256ths
-    if block.mode != GIVEN_SLOPES:
+    cdef int32_t slope = 16 * cu.slopes[plane]  # in 256ths
+    if cu.mode != GIVEN_SLOPES:
         add_products(luma.top + 1, border.top + 1, across, luma_mean, mean, sums)
         add_products(luma.left + 1, border.left + 1, down, luma_mean, mean, sums)
         slope = min(max(256 * sums[1] // (sums[0] + 64 * (across + down)), -1024), 1024)
-    cdef const int16_t* guide = layer.luma.samples[0] + block.cell.y * layer.pitch + block.cell.x
+    cdef const int16_t* guide = layer.luma.samples[0] + cu.block.y * layer.pitch + cu.block.x
     for y in range(height):
         for x in range(width):
             out[y * PITCH + x] = min(max(mean + (((guide[x] - luma_mean) * slope + 128) >> 8), 0), 4095)
         guide += layer.pitch
 
 
-cdef int best_slope(const Layer* layer, const Border* border, const Border* luma, Cell cell, int plane) noexcept nogil:
+cdef int best_slope(
+    const Layer* layer, const Border* border, const Border* luma, Block block, int plane
+) noexcept nogil:
     """For the encoder: the slope, in sixteenths, that fits the source best once its mean is corrected too."""
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, x
+    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, x
     cdef int luma_mean = mean_of(luma, width, height), mean = mean_of(border, width, height)
-    cdef Py_ssize_t at = cell.y * layer.pitch + cell.x
+    cdef Py_ssize_t at = block.y * layer.pitch + block.x
     cdef int64_t[2] sums = [0, 0]
     cdef int64_t luma_total = 0, total = 0
     for _ in range(height):

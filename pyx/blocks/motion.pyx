@@ -1,12 +1,12 @@
-"""Predicting a cell by a displaced copy: from earlier in the same picture, or from another picture."""
+"""Predicting a block by a displaced copy: from earlier in the same picture, or from another picture."""
 
 from libc.stdint cimport int16_t
 
-from pyimgcomp._native.blocks.cells cimport (
-    AREA, BACKGROUND, COLUMNS, COPIES, LAST_TWO, MID_LEVEL, MOTION, PITCH, PREVIOUS, ROWS, Cell, Layer, Motion, Unit,
-    child_of, copy_block, done_at, filter_line, same_motion, unit_at,
-)
 from pyimgcomp._native.blocks.intra cimport cubic_taps
+from pyimgcomp._native.blocks.layers cimport (
+    AREA, BACKGROUND, BLOCK_COPY, COLUMNS, LAST_TWO, MID_LEVEL, MOTION, PITCH, PREVIOUS, ROWS, Block, Layer, ModeInfo,
+    Motion, child_of, copy_block, done_at, filter_line, info_at, same_motion,
+)
 
 
 cdef enum:
@@ -29,16 +29,16 @@ cdef inline int offer(Motion* candidates, int count, Motion motion) noexcept nog
     return min(count + 1, MAX_CANDIDATES)
 
 
-cdef int list_candidates(const Layer* layer, Cell cell, Motion* candidates) noexcept nogil:
+cdef int list_candidates(const Layer* layer, Block block, Motion* candidates) noexcept nogil:
     """The different motions of the neighbours, then likely others. There is always at least one."""
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, count = 0, i
+    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, count = 0, i
     cdef int[4] xs = [-1, width - 1, width, -1], ys = [height - 1, -1, -1, -1]
-    cdef const Unit* unit
+    cdef const ModeInfo* unit
     for i in range(4):
-        unit = done_at(layer, cell.x + xs[i], cell.y + ys[i])
+        unit = done_at(layer, block.x + xs[i], block.y + ys[i])
         if unit and unit.kind == MOTION:
             count = offer(candidates, count, unit.motion)
-    if not layer.tools & COPIES:
+    if not layer.tools & BLOCK_COPY:
         count = offer(candidates, count, Motion(0, 0, PREVIOUS))
         count = offer(candidates, count, Motion(0, 0, BACKGROUND))
     for i in range(2):
@@ -46,10 +46,12 @@ cdef int list_candidates(const Layer* layer, Cell cell, Motion* candidates) noex
     return count
 
 
-cdef bint can_copy(const Layer* layer, Cell cell, Motion motion) noexcept nogil:
+cdef bint can_copy(const Layer* layer, Block block, Motion motion) noexcept nogil:
     """Whatever lies above and left of a decoded sample is decoded too."""
-    cdef int x = cell.x + (motion.x >> 2), y = cell.y + (motion.y >> 2)
-    return x >= layer.left and y >= layer.top and done_at(layer, x + (1 << cell.wide) - 1, y + (1 << cell.tall) - 1)
+    cdef int x = block.x + (motion.x >> 2), y = block.y + (motion.y >> 2)
+    return x >= layer.left and y >= layer.top and done_at(
+        layer, x + (1 << block.log2_width) - 1, y + (1 << block.log2_height) - 1
+    )
 
 
 cdef inline void filter_block(
@@ -65,15 +67,15 @@ cdef inline void filter_block(
             filter_line(source + y * pitch, gap, taps, 4, out + y * PITCH, width)
 
 
-cdef void fetch(const Layer* layer, const int16_t* plane, Cell cell, int dx, int dy, int16_t* out) noexcept nogil:
+cdef void fetch(const Layer* layer, const int16_t* plane, Block block, int dx, int dy, int16_t* out) noexcept nogil:
     """Outside the picture, the nearest sample stands in."""
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, bits = 2 + layer.shrink, count = 8 >> layer.shrink
-    cdef int x = cell.x + (dx >> bits), y = cell.y + (dy >> bits), i, j
+    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, bits = 2 + layer.shrink, count = 8 >> layer.shrink
+    cdef int x = block.x + (dx >> bits), y = block.y + (dy >> bits), i, j
     cdef int16_t[WINDOW * WINDOW] window
     cdef int16_t[WINDOW * 64] across
     cdef const int16_t* source
     cdef Py_ssize_t pitch = layer.pitch
-    if not (dx or dy):  # the planes are padded to whole top cells
+    if not (dx or dy):  # the planes are padded to whole superblocks
         copy_block(plane + y * pitch + x, pitch, out, PITCH, width, height)
         return
     dx, dy = dx & ((1 << bits) - 1), dy & ((1 << bits) - 1)
@@ -99,41 +101,41 @@ cdef void fetch(const Layer* layer, const int16_t* plane, Cell cell, int dx, int
         copy_block(source, pitch, out, PITCH, width, height)
 
 
-cdef void predict_moved(const Layer* layer, int plane, Cell cell, Motion motion, int16_t* out) noexcept nogil:
+cdef void predict_moved(const Layer* layer, int plane, Block block, Motion motion, int16_t* out) noexcept nogil:
     cdef int16_t[AREA] older
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, x, y
-    if layer.tools & COPIES:
-        if can_copy(layer, cell, motion):
-            x, y = cell.x + (motion.x >> 2), cell.y + (motion.y >> 2)
+    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, x, y
+    if layer.tools & BLOCK_COPY:
+        if can_copy(layer, block, motion):
+            x, y = block.x + (motion.x >> 2), block.y + (motion.y >> 2)
             copy_block(layer.samples[plane] + y * layer.pitch + x, layer.pitch, out, PITCH, width, height)
         else:
             for y in range(height):
                 for x in range(width):
                     out[y * PITCH + x] = MID_LEVEL
         return
-    fetch(layer, layer.references[motion.reference == BACKGROUND][plane], cell, motion.x, motion.y, out)
+    fetch(layer, layer.references[motion.reference == BACKGROUND][plane], block, motion.x, motion.y, out)
     if motion.reference == LAST_TWO:  # steady motion, seen twice, has half the noise
-        fetch(layer, layer.references[2][plane], cell, 2 * motion.x, 2 * motion.y, older)
+        fetch(layer, layer.references[2][plane], block, 2 * motion.x, 2 * motion.y, older)
         for y in range(height):
             for x in range(width):
                 out[y * PITCH + x] = (out[y * PITCH + x] + older[y * PITCH + x] + 1) >> 1
 
 
-cdef void predict_like_luma(const Layer* layer, int plane, Cell cell, int16_t* out) noexcept nogil:
-    """Each part of a chroma cell moves as the luma over it did; where that has no motion, by nothing."""
+cdef void predict_like_luma(const Layer* layer, int plane, Block block, int16_t* out) noexcept nogil:
+    """Each part of a chroma block moves as the luma over it did; where that has no motion, by nothing."""
     cdef const Layer* luma = layer.luma
-    cdef const Unit* unit = unit_at(
-        luma, min(cell.x << layer.shrink, luma.width - 1), min(cell.y << layer.shrink, luma.height - 1)
+    cdef const ModeInfo* unit = info_at(
+        luma, min(block.x << layer.shrink, luma.width - 1), min(block.y << layer.shrink, luma.height - 1)
     )
     cdef int16_t[AREA] part
-    cdef int split = COLUMNS if cell.wide + layer.shrink > unit.wide else ROWS
-    if cell.wide + layer.shrink <= unit.wide and cell.tall + layer.shrink <= unit.tall:
-        if cell.wide >= 3:
-            predict_moved(layer, plane, cell, unit.motion, out)
+    cdef int split = COLUMNS if block.log2_width + layer.shrink > unit.log2_width else ROWS
+    if block.log2_width + layer.shrink <= unit.log2_width and block.log2_height + layer.shrink <= unit.log2_height:
+        if block.log2_width >= 3:
+            predict_moved(layer, plane, block, unit.motion, out)
         else:  # narrow filters write past their width
-            predict_moved(layer, plane, cell, unit.motion, part)
-            copy_block(part, PITCH, out, PITCH, 1 << cell.wide, 1 << cell.tall)
+            predict_moved(layer, plane, block, unit.motion, part)
+            copy_block(part, PITCH, out, PITCH, 1 << block.log2_width, 1 << block.log2_height)
         return
-    predict_like_luma(layer, plane, child_of(cell, split, 0), out)
-    out += 1 << cell.wide >> 1 if split == COLUMNS else PITCH << cell.tall >> 1
-    predict_like_luma(layer, plane, child_of(cell, split, 1), out)
+    predict_like_luma(layer, plane, child_of(block, split, 0), out)
+    out += 1 << block.log2_width >> 1 if split == COLUMNS else PITCH << block.log2_height >> 1
+    predict_like_luma(layer, plane, child_of(block, split, 1), out)

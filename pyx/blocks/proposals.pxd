@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from pyimgcomp._native.blocks.cells cimport Block, Cell, Layer, Motion
+from pyimgcomp._native.blocks.layers cimport Block, CodingUnit, Layer, Motion
 
 
 cdef enum:
@@ -13,7 +13,9 @@ cdef struct Repeats:
     int rows  # entered so far
 
 
-cdef float fit_palette(const Layer* layer, Block* block, int colours, float worth) noexcept nogil
+cdef float fit_palette(const Layer* layer, CodingUnit* cu, int colours, float inverse_lambda) noexcept nogil
 cdef void enter_rows(const Layer* layer, Repeats* repeats, int bottom) noexcept nogil
-cdef bint find_copy(const Layer* layer, const Repeats* repeats, Cell cell, int tries, Motion* found) noexcept nogil
-cdef Motion find_motion(const Layer* layer, Cell cell, Motion start, Motion expected, float worth) noexcept nogil
+cdef bint find_copy(const Layer* layer, const Repeats* repeats, Block block, int tries, Motion* found) noexcept nogil
+cdef Motion find_motion(
+    const Layer* layer, Block block, Motion start, Motion expected, float inverse_lambda
+) noexcept nogil

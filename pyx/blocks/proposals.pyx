@@ -1,10 +1,11 @@
-"""The encoder's searches for things worth trying in a cell: a palette, an earlier copy, a motion."""
+"""The encoder's searches for things worth trying in a block: a palette, an earlier copy, a motion."""
 
 from libc.stdint cimport INT64_MAX, int16_t, int32_t, int64_t, uint32_t
 from libc.stdlib cimport abs
 
-from pyimgcomp._native.blocks.cells cimport (
-    AREA, COLOUR_UNIT, MAX_COLOURS, MID_LEVEL, PITCH, RECENT_COLOURS, Block, Cell, Layer, Motion, block_squared_error,
+from pyimgcomp._native.blocks.layers cimport (
+    AREA, COLOUR_UNIT, MAX_COLOURS, MID_LEVEL, PITCH, RECENT_COLOURS, Block, CodingUnit, Layer, Motion,
+    block_squared_error,
 )
 from pyimgcomp._native.blocks.motion cimport MAX_VECTOR, can_copy, predict_moved
 from pyimgcomp._native.entropy.rangecoder cimport bit_length
@@ -23,7 +24,7 @@ cdef inline float gap_between(const float* first, const float* second) noexcept 
     return (first[0] - second[0]) * (first[0] - second[0]) + (first[1] - second[1]) * (first[1] - second[1])
 
 
-cdef int find_clusters(const Layer* layer, Cell cell, Cluster* clusters) noexcept nogil:
+cdef int find_clusters(const Layer* layer, Block block, Cluster* clusters) noexcept nogil:
     """Bin the samples along the plane in which they vary most."""
     cdef int32_t[BINS][3] bins
     cdef int[2] low = [4095, 4095], high = [0, 0]
@@ -31,17 +32,19 @@ cdef int find_clusters(const Layer* layer, Cell cell, Cluster* clusters) noexcep
     cdef const int16_t* row
     cdef Py_ssize_t at
     for plane in range(layer.planes):
-        for y in range(1 << cell.tall):
-            row = layer.source[plane] + (cell.y + y) * layer.pitch + cell.x
-            for x in range(1 << cell.wide):
+        for y in range(1 << block.log2_height):
+            row = layer.source[plane] + (block.y + y) * layer.pitch + block.x
+            for x in range(1 << block.log2_width):
                 low[plane], high[plane] = min(low[plane], row[x]), max(high[plane], row[x])
     plane = both and high[1] - low[1] > high[0] - low[0]
-    cdef int used = min(BINS, 1 << cell.wide << cell.tall), scale = (used << 16) // (high[plane] - low[plane] + 1)
+    cdef int used = min(
+        BINS, 1 << block.log2_width << block.log2_height
+    ), scale = (used << 16) // (high[plane] - low[plane] + 1)
     for i in range(used):
         bins[i][0] = bins[i][1] = bins[i][2] = 0
-    for y in range(1 << cell.tall):
-        at = (cell.y + y) * layer.pitch + cell.x
-        for x in range(1 << cell.wide):
+    for y in range(1 << block.log2_height):
+        at = (block.y + y) * layer.pitch + block.x
+        for x in range(1 << block.log2_width):
             i = (layer.source[plane][at + x] - low[plane]) * scale >> 16
             bins[i][0] += layer.source[0][at + x]
             bins[i][1] += layer.source[both][at + x] * both
@@ -55,11 +58,11 @@ cdef int find_clusters(const Layer* layer, Cell cell, Cluster* clusters) noexcep
     return count
 
 
-cdef float fit_palette(const Layer* layer, Block* block, int colours, float worth) noexcept nogil:
+cdef float fit_palette(const Layer* layer, CodingUnit* cu, int colours, float inverse_lambda) noexcept nogil:
     """Give the block up to this many colours, in order, by merging neighbouring clusters. Returns the error left."""
     cdef Cluster[BINS] clusters
     cdef float[BINS] losses
-    cdef int count = find_clusters(layer, block.cell, clusters), i, best, plane, total
+    cdef int count = find_clusters(layer, cu.block, clusters), i, best, plane, total
     cdef int base = MID_LEVEL % COLOUR_UNIT if layer.luma else 0
     cdef float[2] recent
     cdef float error = 0, least
@@ -69,7 +72,7 @@ cdef float fit_palette(const Layer* layer, Block* block, int colours, float wort
         best = 0
         for i in range(1, count - 1):
             best = i if losses[i] < losses[best] else best
-        if count <= colours and worth * losses[best] > 12:  # a colour costs about this many bits
+        if count <= colours and inverse_lambda * losses[best] > 12:  # a colour costs about this many bits
             break
         error, total = error + losses[best], clusters[best].count + clusters[best + 1].count
         for plane in range(2):
@@ -80,17 +83,17 @@ cdef float fit_palette(const Layer* layer, Block* block, int colours, float wort
             clusters[i], losses[i] = clusters[i + 1], losses[min(i + 1, count - 1)]
         for i in range(max(best - 1, 0), min(best + 1, count - 1)):
             losses[i] = merge_loss(clusters + i)
-    block.colours = count
+    cu.colours = count
     for i in range(min(count, MAX_COLOURS)):
         for plane in range(2):
             total = <int>((clusters[i].mean[plane] - base) / COLOUR_UNIT + <float>0.5)
-            block.palette[plane][i] = base + COLOUR_UNIT * total if plane < layer.planes else 0
+            cu.palette[plane][i] = base + COLOUR_UNIT * total if plane < layer.planes else 0
         least = 5 * layer.planes  # the bits that a recent colour saves
         for best in range(RECENT_COLOURS):
             recent[0], recent[1] = layer.state.recent_colours[best][0], layer.state.recent_colours[best][1]
-            if worth * clusters[i].count * gap_between(recent, clusters[i].mean) < least:
-                least = worth * clusters[i].count * gap_between(recent, clusters[i].mean)
-                block.palette[0][i], block.palette[1][i] = <int16_t>recent[0], <int16_t>recent[1]
+            if inverse_lambda * clusters[i].count * gap_between(recent, clusters[i].mean) < least:
+                least = inverse_lambda * clusters[i].count * gap_between(recent, clusters[i].mean)
+                cu.palette[0][i], cu.palette[1][i] = <int16_t>recent[0], <int16_t>recent[1]
     return error
 
 
@@ -123,15 +126,15 @@ cdef void enter_rows(const Layer* layer, Repeats* repeats, int bottom) noexcept 
         repeats.rows += 1
 
 
-cdef bint find_copy(const Layer* layer, const Repeats* repeats, Cell cell, int tries, Motion* found) noexcept nogil:
-    """The best decoded match among those that share one of the cell's detailed 8×8 blocks."""
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, columns = max(width >> 3, 1), anchors = 2
-    cdef int tile_width = layer.right - layer.left, block, x, y, key, position, left, dx, dy
-    cdef const int16_t* source = layer.source[0] + cell.y * layer.pitch + cell.x
-    cdef const int16_t* decoded = layer.samples[0] + cell.y * layer.pitch + cell.x
+cdef bint find_copy(const Layer* layer, const Repeats* repeats, Block block, int tries, Motion* found) noexcept nogil:
+    """The best decoded match among those that share one of the block's detailed 8×8 blocks."""
+    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, columns = max(width >> 3, 1), anchors = 2
+    cdef int tile_width = layer.right - layer.left, cu, x, y, key, position, left, dx, dy
+    cdef const int16_t* source = layer.source[0] + block.y * layer.pitch + block.x
+    cdef const int16_t* decoded = layer.samples[0] + block.y * layer.pitch + block.x
     cdef int64_t least = INT64_MAX, error
-    for block in range(columns * max(height >> 3, 1)):
-        x, y = (cell.x & ~7) + 8 * (block % columns), (cell.y & ~7) + 8 * (block // columns)
+    for cu in range(columns * max(height >> 3, 1)):
+        x, y = (block.x & ~7) + 8 * (cu % columns), (block.y & ~7) + 8 * (cu // columns)
         key = hash_at(layer, x, y)
         if key < 0:
             continue
@@ -139,7 +142,7 @@ cdef bint find_copy(const Layer* layer, const Repeats* repeats, Cell cell, int t
         while position and left > 0:
             dx, dy = layer.left + (position - 1) % tile_width - x, layer.top + (position - 1) // tile_width - y
             position, left = repeats.earlier[position], left - 1
-            if max(abs(dx), abs(dy)) <= MAX_VECTOR // 4 and can_copy(layer, cell, Motion(4 * dx, 4 * dy, 0)):
+            if max(abs(dx), abs(dy)) <= MAX_VECTOR // 4 and can_copy(layer, block, Motion(4 * dx, 4 * dy, 0)):
                 error = block_squared_error(
                     source, layer.pitch, decoded + dy * layer.pitch + dx, layer.pitch, width, height
                 )
@@ -152,22 +155,26 @@ cdef bint find_copy(const Layer* layer, const Repeats* repeats, Cell cell, int t
     return least < INT64_MAX
 
 
-cdef float motion_cost(const Layer* layer, Cell cell, Motion motion, Motion expected, float worth) noexcept nogil:
+cdef float motion_cost(
+    const Layer* layer, Block block, Motion motion, Motion expected, float inverse_lambda
+) noexcept nogil:
     cdef int16_t[AREA] moved
-    predict_moved(layer, 0, cell, motion, moved)
-    return 2 * (bit_length(abs(motion.x - expected.x)) + bit_length(abs(motion.y - expected.y))) + worth * (
+    predict_moved(layer, 0, block, motion, moved)
+    return 2 * (bit_length(abs(motion.x - expected.x)) + bit_length(abs(motion.y - expected.y))) + inverse_lambda * (
         block_squared_error(
-            layer.source[0] + cell.y * layer.pitch + cell.x, layer.pitch, moved, PITCH, 1 << cell.wide, 1 << cell.tall
+            layer.source[0] + block.y * layer.pitch + block.x, layer.pitch, moved, PITCH, 1 << block.log2_width, 1 << block.log2_height
         )
     )
 
 
-cdef Motion find_motion(const Layer* layer, Cell cell, Motion start, Motion expected, float worth) noexcept nogil:
+cdef Motion find_motion(
+    const Layer* layer, Block block, Motion start, Motion expected, float inverse_lambda
+) noexcept nogil:
     """Walk downhill in whole samples, then in halves and quarters."""
     cdef int[4] xs = [1, 0, -1, 0], ys = [0, 1, 0, -1]
     cdef Motion best = Motion((start.x + 2) & ~3, (start.y + 2) & ~3, start.reference), centre, trial
-    cdef float least = motion_cost(layer, cell, best, expected, worth), cost
-    cdef int stride = 16 if cell.wide + cell.tall > 7 else 4, steps = 0, back = -1, heading, i
+    cdef float least = motion_cost(layer, block, best, expected, inverse_lambda), cost
+    cdef int stride = 16 if block.log2_width + block.log2_height > 7 else 4, steps = 0, back = -1, heading, i
     while stride:
         centre, heading = best, -1
         for i in range(4):
@@ -176,7 +183,7 @@ cdef Motion find_motion(const Layer* layer, Cell cell, Motion start, Motion expe
             trial = Motion(centre.x + stride * xs[i], centre.y + stride * ys[i], centre.reference)
             if max(abs(trial.x), abs(trial.y)) > MAX_VECTOR:
                 continue
-            cost = motion_cost(layer, cell, trial, expected, worth)
+            cost = motion_cost(layer, block, trial, expected, inverse_lambda)
             if cost < least:
                 best, least, heading = trial, cost, i
         steps, back = steps + 1, heading ^ 2

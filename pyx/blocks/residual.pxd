@@ -1,6 +1,6 @@
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, uint16_t, uint8_t
 
-from pyimgcomp._native.blocks.cells cimport BANDS, GROUPS, IDENTITY, LAST_CLASSES, SIZES, SUMS, Cell, Layer, State
+from pyimgcomp._native.blocks.layers cimport IDENTITY, Block, Layer, State
 from pyimgcomp._native.entropy.rangecoder cimport Coder
 
 
@@ -19,13 +19,13 @@ cdef struct Levels:
     int32_t[MAX_LEVELS] values  # in scan order
 
 
-cdef const Place* scan_of(Cell cell) noexcept nogil
+cdef const Place* scan_of(Block block) noexcept nogil
 cdef const uint8_t* sum_classes() noexcept nogil
 cdef void code_levels(
-    Coder* shared, State* state, Cell cell, int group, Levels* levels, const Levels* other
+    Coder* shared, State* state, Block block, int group, Levels* levels, const Levels* other
 ) noexcept nogil
 cdef void reconstruct(
-    const Layer* layer, int plane, Cell cell, int transform, const Levels* levels, const int16_t* prediction,
+    const Layer* layer, int plane, Block block, int transform, const Levels* levels, const int16_t* prediction,
     int16_t* out, Py_ssize_t pitch,
 ) noexcept nogil
 
@@ -34,8 +34,8 @@ cdef inline int group_of(int plane, int transform) noexcept nogil:
     return 2 if transform == IDENTITY else plane
 
 
-cdef inline int size_class(Cell cell) noexcept nogil:
-    return (cell.wide + cell.tall > 5) + (cell.wide + cell.tall > 8)
+cdef inline int size_class(Block block) noexcept nogil:
+    return (block.log2_width + block.log2_height > 5) + (block.log2_width + block.log2_height > 8)
 
 
 cdef inline int next_state(int state, int level) noexcept nogil:

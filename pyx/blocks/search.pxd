@@ -1,5 +1,5 @@
-from pyimgcomp._native.blocks.cells cimport Cell
-from pyimgcomp._native.blocks.contest cimport Search
+from pyimgcomp._native.blocks.layers cimport Block
+from pyimgcomp._native.blocks.mode_decision cimport Search
 
 
-cdef void choose_tree(Search* search, Cell cell) noexcept nogil
+cdef void choose_tree(Search* search, Block block) noexcept nogil

@@ -1,6 +1,6 @@
 from libc.stdint cimport int16_t, int32_t
 
-from pyimgcomp._native.blocks.cells cimport Cell
+from pyimgcomp._native.blocks.layers cimport Block
 
 
 cdef extern from "blocks.h" nogil:
@@ -15,9 +15,9 @@ cdef enum:
 
 
 cdef float forward(
-    const int16_t* source, Py_ssize_t pitch, const int16_t* prediction, Cell cell, int transform, int most, float* out
+    const int16_t* source, Py_ssize_t pitch, const int16_t* prediction, Block block, int transform, int most, float* out
 ) noexcept nogil
 cdef float estimate_bits(
-    const float* coefficients, Cell cell, int most, float energy, float step, float worth
+    const float* coefficients, Block block, int most, float energy, float step, float inverse_lambda
 ) noexcept nogil
-cdef void inverse(int32_t* values, int columns, int rows, Cell cell, int transform) noexcept nogil
+cdef void inverse(int32_t* values, int columns, int rows, Block block, int transform) noexcept nogil

@@ -3,7 +3,7 @@
 from libc.math cimport M_PI, cos, floor, sin, sqrt
 from libc.stdint cimport int16_t, int32_t
 
-from pyimgcomp._native.blocks.cells cimport IDENTITY, PITCH, Cell
+from pyimgcomp._native.blocks.layers cimport IDENTITY, PITCH, Block
 
 
 cdef extern from "blocks.h" nogil:
@@ -11,7 +11,7 @@ cdef extern from "blocks.h" nogil:
         const int16_t* source, Py_ssize_t pitch, const int16_t* prediction, float* out, int width, int height
     )
     void multiply_floats(const float* a, const float* b, float* out, int rows, int inner, int columns)
-    void multiply_folded(const float* basis, float* block, float* out, int rows, int inner, int columns)
+    void multiply_folded(const float* basis, float* cu, float* out, int rows, int inner, int columns)
     void multiply_ints(const int32_t* a, const int32_t* b, int32_t* out, int rows, int inner, int columns)
     float sum_log_energy(const float* coefficients, float scale, int width, int height, float* energy)
 
@@ -45,39 +45,42 @@ fill_bases()
 
 
 cdef float forward(
-    const int16_t* source, Py_ssize_t pitch, const int16_t* prediction, Cell cell, int transform, int most, float* out
+    const int16_t* source, Py_ssize_t pitch, const int16_t* prediction, Block block, int transform, int most, float* out
 ) noexcept nogil:
     """Transform the residual into the scratch block `out`, up to `most` frequencies each way. Returns its energy."""
     cdef Floats half
-    cdef int width = 1 << cell.wide, height = 1 << cell.tall, rows = min(height, most)
+    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, rows = min(height, most)
     cdef float energy = subtract_block(source, pitch, prediction, out, width, height)
     if transform == IDENTITY:
         return energy
     if transform < 2 and height > 8:
-        multiply_folded(BASES[0][cell.tall - 2].columns.at, out, half.at, rows, height, width)
+        multiply_folded(BASES[0][block.log2_height - 2].columns.at, out, half.at, rows, height, width)
     else:
-        multiply_floats(BASES[transform >> 1][cell.tall - 2].rows.at, out, half.at, rows, height, width)
-    multiply_floats(half.at, BASES[transform & 1][cell.wide - 2].columns.at, out, rows, width, min(width, most))
+        multiply_floats(BASES[transform >> 1][block.log2_height - 2].rows.at, out, half.at, rows, height, width)
+    multiply_floats(half.at, BASES[transform & 1][block.log2_width - 2].columns.at, out, rows, width, min(width, most))
     return energy
 
 
 cdef float estimate_bits(
-    const float* coefficients, Cell cell, int most, float energy, float step, float worth
+    const float* coefficients, Block block, int most, float energy, float step, float inverse_lambda
 ) noexcept nogil:
-    """A quick stand-in for rate plus distortion. `worth` is the bits that a unit of squared error is worth."""
-    cdef int width = min(1 << cell.wide, most), height = min(1 << cell.tall, most)
+    """A quick stand-in for rate plus distortion. `inverse_lambda` is the bits that a unit of squared error is worth."""
+    cdef int width = min(1 << block.log2_width, most), height = min(1 << block.log2_height, most)
     cdef float kept, logs = sum_log_energy(coefficients, <float>1.2 / (step * step), width, height, &kept)
-    cdef float dropped = (1 << cell.wide << cell.tall) - width * height
+    cdef float dropped = (1 << block.log2_width << block.log2_height) - width * height
     # The frequencies left out are taken to share what energy is missing.
-    energy = max(energy - kept, 0) * worth * <float>0.85
+    energy = max(energy - kept, 0) * inverse_lambda * <float>0.85
     return <float>2.2 * logs + (energy * dropped / (dropped + <float>0.15 * energy) if dropped else 0)
 
 
-cdef void inverse(int32_t* values, int columns, int rows, Cell cell, int transform) noexcept nogil:
+cdef void inverse(int32_t* values, int columns, int rows, Block block, int transform) noexcept nogil:
     """In place, in a scratch block. Only the first `columns` and `rows`, rounded up to four, are read."""
     cdef Ints half
     if transform != IDENTITY:
-        multiply_ints(values, BASES[transform & 1][cell.wide - 2].exact_rows.at, half.at, rows, columns, 1 << cell.wide)
         multiply_ints(
-            BASES[transform >> 1][cell.tall - 2].exact_columns.at, half.at, values, 1 << cell.tall, rows, 1 << cell.wide
+            values, BASES[transform & 1][block.log2_width - 2].exact_rows.at, half.at, rows, columns,
+            1 << block.log2_width,
+        )
+        multiply_ints(
+            BASES[transform >> 1][block.log2_height - 2].exact_columns.at, half.at, values, 1 << block.log2_height, rows, 1 << block.log2_width
         )

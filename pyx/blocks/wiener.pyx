@@ -6,12 +6,12 @@ edges do not bleed. Chroma also takes features from the luma.
 
 import numpy as np
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint8_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
 from pyimgcomp._native.blocks.canvas cimport Canvas
-from pyimgcomp._native.blocks.cells cimport Layer
+from pyimgcomp._native.blocks.layers cimport Layer
 from pyimgcomp._native.entropy.rangecoder cimport bit_length
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
@@ -117,7 +117,7 @@ cdef inline uint16_t magnitude(int16_t value) noexcept nogil:
 
 cdef void measure(const Job* job, int left, int top, const Strip* strip, int64_t* moments) noexcept nogil:
     cdef int16_t[TAPS + 1][4][SPAN] features
-    cdef int16_t[TAPS + 1][16] block
+    cdef int16_t[TAPS + 1][16] samples
     cdef const int16_t* row
     cdef int32_t total
     cdef int64_t* square
@@ -133,12 +133,12 @@ cdef void measure(const Job* job, int left, int top, const Strip* strip, int64_t
         square = moments + strip.kinds[column] * (TAPS + 1) * (TAPS + 1)
         for i in range(TAPS + 1):
             for y in range(4):
-                memcpy(&block[i][4 * y], &features[i][y][4 * column], 8)
+                memcpy(&samples[i][4 * y], &features[i][y][4 * column], 8)
         for i in range(TAPS + 1):
             for j in range(min(i + 1, TAPS)):
                 total = 0
                 for x in range(16):
-                    total += block[i][x] * block[j][x]
+                    total += samples[i][x] * samples[j][x]
                 square[i * (TAPS + 1) + j] += total * <int64_t>job.every
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int64_t, uint32_t, uint64_t, uint8_t
 from libc.stdlib cimport abs, free, malloc
 from libc.string cimport memcpy, memset
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.entropy.huffman cimport (
     MAX_LENGTH, SYMBOLS, BitWriter, Code, Table, finish_bits, peek_bits, put_bits,
 )
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport leading_zeros, trailing_zeros64
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 

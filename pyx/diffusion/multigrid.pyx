@@ -7,13 +7,13 @@ sums are taken row by row, so the result does not depend on how the rows are sha
 """
 
 from libc.float cimport FLT_EPSILON
-from libc.stdint cimport uint8_t, uint16_t
+from libc.stdint cimport uint16_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.diffusion.grids cimport (
     BLACK, RED, Around, Grid, Hierarchy, Stencil, band_height, new_half, row_split, side_of, stencil_of,
 )
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport LANES
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 

@@ -1,6 +1,6 @@
 # Canonical Huffman codes over bytes, and bit input and output, most significant bit first.
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport uint16_t, uint32_t, uint64_t, uint8_t
 
 from pyimgcomp._native.runtime.simd cimport load_big_endian, store_big_endian
 

@@ -3,7 +3,7 @@
 # Each function takes a Writer or a Reader and returns the value coded, which a Reader ignores on the way in.
 # So a codec describes its syntax once, and is compiled into both an encoder and a decoder.
 
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t, uint8_t
 
 from pyimgcomp._native.runtime.simd cimport leading_zeros, likely_true
 
@@ -26,13 +26,13 @@ ctypedef fused Coder:
     Writer
     Reader
 
-# Two running estimates of the chance of a 1, less a half, in 1/65536ths. All zeros is a fresh model.
+# Two running estimates of the probability of a 1, less a half, in 1/65536ths. All zeros is a fresh model.
 cdef struct Model:
     short quick, steady
     uint16_t seen
 
 cdef enum:
-    LEAST_CHANCE = 16
+    LEAST_PROBABILITY = 16
     QUICK_SHIFT = 4
     STEADY_SHIFT = 7
 
@@ -90,9 +90,9 @@ cdef inline void renormalize(Coder* coder) noexcept nogil:
         coder.offset = coder.offset << 32 | next_word(coder)
 
 
-cdef inline int code_with_chance(Coder* coder, uint32_t chance, int bit) noexcept nogil:
-    """`chance` of a 1 is from 1 to 65535."""
-    cdef uint64_t bound = (coder.range >> 16) * chance, zero
+cdef inline int code_with_probability(Coder* coder, uint32_t probability, int bit) noexcept nogil:
+    """`probability` of a 1 is from 1 to 65535."""
+    cdef uint64_t bound = (coder.range >> 16) * probability, zero
     if Coder is Reader:
         bit = coder.offset < bound
     zero = <uint64_t>bit - 1
@@ -105,13 +105,13 @@ cdef inline int code_with_chance(Coder* coder, uint32_t chance, int bit) noexcep
     return bit
 
 
-cdef inline uint32_t chance_of(const Model* model) noexcept nogil:
+cdef inline uint32_t probability_of(const Model* model) noexcept nogil:
     return 32768 + ((model.quick + model.steady) >> 1)
 
 
 cdef inline void adapt(Model* model, int bit) noexcept nogil:
     """The steps start large and shrink with experience, as counting would make them."""
-    cdef int32_t target = (2 * bit - 1) * (32768 - LEAST_CHANCE)
+    cdef int32_t target = (2 * bit - 1) * (32768 - LEAST_PROBABILITY)
     cdef int shift = 31 - leading_zeros(model.seen + 2)
     model.quick += (target - model.quick + (1 << min(shift, QUICK_SHIFT) >> 1)) >> min(shift, QUICK_SHIFT)
     model.steady += (target - model.steady + (1 << shift >> 1)) >> shift
@@ -119,7 +119,7 @@ cdef inline void adapt(Model* model, int bit) noexcept nogil:
 
 
 cdef inline int code_bit(Coder* coder, Model* model, int bit) noexcept nogil:
-    bit = code_with_chance(coder, chance_of(model), bit)
+    bit = code_with_probability(coder, probability_of(model), bit)
     adapt(model, bit)
     return bit
 

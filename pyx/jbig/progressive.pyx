@@ -1,9 +1,9 @@
 """JBIG's differential layers, each twice the size of the one below."""
 
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint32_t, uint8_t
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.jbig.qm cimport QmDecoder, get_symbol, start_decoding
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.workers cimport check_interrupt
 
 

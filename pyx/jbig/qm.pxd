@@ -3,7 +3,7 @@
 # A context is one word: the width of the less probable part (lsz) << 16 | state << 1 | more probable symbol.
 # `transitions[2 * (context & 0xFF) + was_less_probable]` is the word that follows it.
 
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint32_t, uint64_t, uint8_t
 
 from pyimgcomp._native.runtime.simd cimport leading_zeros, likely_true
 

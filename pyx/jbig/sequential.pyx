@@ -7,14 +7,14 @@ change, so whole runs go through the arithmetic coder in one step.
 import numpy as np
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint32_t, uint64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.jbig.qm cimport (
-    QmDecoder, QmEncoder, finish_encoding, get_symbol, put_probable_run, put_symbol, skip_probable_run,
-    start_decoding, start_encoding,
+    QmDecoder, QmEncoder, finish_encoding, get_symbol, put_probable_run, put_symbol, skip_probable_run, start_decoding,
+    start_encoding,
 )
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport leading_zeros
 from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt
 

@@ -1,6 +1,6 @@
 """The squared error between two pictures, which rate searches take many times."""
 
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t, uint8_t
 
 
 cdef enum:

@@ -1,7 +1,7 @@
 # Grids of ever larger cells that respect cuts. A node is a connected piece of one cell, and stands for the
 # first of its pixels; docs/formats/pde2.md defines them. Everything here is part of that format.
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
 
 from pyimgcomp._native.runtime.arena cimport Arena
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, uint8_t
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.pde2.cascade cimport EAST, NORTH, SOUTH, WEST, count_sides
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport trailing_zeros
 
 cdef float SLOPE_SHARE = 0.1

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint32_t, uint8_t
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.entropy.mixing cimport Mixer, code_mixed, logistic_tables
 from pyimgcomp._native.entropy.rangecoder cimport Coder, Model, Readers, Writers, code_bit
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.workers cimport ceil_div
 
 

@@ -3,8 +3,10 @@
 from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport abs
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.entropy.mixing cimport logistic_tables
+from pyimgcomp._native.entropy.rangecoder cimport (
+    Coder, Model, NumberModel, Readers, Writer, Writers, bit_length, code_bit, code_number,
+)
 from pyimgcomp._native.pde2.cascade cimport (
     CLOSED, EAST, HEIR, HELD, LARGEST, MAX_GRIDS, NORTH, ODD_X, WEST, Cascade, Colour, Grid, Links, middle_grey,
     parents_around,
@@ -14,9 +16,7 @@ from pyimgcomp._native.pde2.sites cimport (
     is_worth_storing, mark_of, signed_class, squared_miss,
 )
 from pyimgcomp._native.pde2.tonal cimport Wishes
-from pyimgcomp._native.entropy.rangecoder cimport (
-    Coder, Model, NumberModel, Readers, Writer, Writers, bit_length, code_bit, code_number,
-)
+from pyimgcomp._native.runtime.arena cimport Arena
 
 
 cdef enum:

@@ -1,12 +1,12 @@
 # A site is a place where PDE2 may store a colour. Seeds and spots find their own predictions and contexts, and
 # share the syntax, the quantiser and the encoder's choice that are here.
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint8_t
 from libc.stdlib cimport abs
 
 from pyimgcomp._native.entropy.mixing cimport MAX_LOGIT, Logistic, Mixer, code_mixed
+from pyimgcomp._native.entropy.rangecoder cimport Model, Reader, Writer, bit_length, code_raw, probability_of
 from pyimgcomp._native.pde2.cascade cimport LARGEST, Colour
-from pyimgcomp._native.entropy.rangecoder cimport Model, Reader, Writer, bit_length, chance_of, code_raw
 
 
 cdef enum:
@@ -58,10 +58,10 @@ cdef struct Wish:
     float worth  # in bits, of a unit of squared error
 
 
-cdef inline float bits_for(int chance) noexcept nogil:
-    """-log2(chance / 65536) within 0.01, without the C library, whose last digits vary."""
-    cdef int length = bit_length(chance)
-    cdef float excess = <float>chance / (1 << length - 1) - 1
+cdef inline float bits_for(int probability) noexcept nogil:
+    """-log2(probability / 65536) within 0.01, without the C library, whose last digits vary."""
+    cdef int length = bit_length(probability)
+    cdef float excess = <float>probability / (1 << length - 1) - 1
     return 17 - length - excess * (<float>1.3466 - <float>0.3466 * excess)
 
 
@@ -72,9 +72,9 @@ cdef inline int code_choice(
     cdef int i
     if Sink is Meter:
         for i in range(count):
-            total += tables.logit[chance_of(models[i]) >> 4] * ((mixer.weights[i] + 72000 // count) >> 4)
+            total += tables.logit[probability_of(models[i]) >> 4] * ((mixer.weights[i] + 72000 // count) >> 4)
         total = min(max(total >> 12, -MAX_LOGIT), MAX_LOGIT)
-        sink.bits += bits_for(tables.chance[MAX_LOGIT + (total if bit else -total)])
+        sink.bits += bits_for(tables.probability[MAX_LOGIT + (total if bit else -total)])
         return bit
     else:
         return code_mixed(sink, tables, mixer, models, count, LEARNING_SHIFT, bit)
@@ -229,7 +229,7 @@ cdef inline bint is_worth_storing(
     """`loss` is the worth of the error that is left if nothing is stored; `calm` the flag's one model, or NULL."""
     cdef Meter without = Meter(0), stored = Meter(0)
     if calm:
-        stored.bits = bits_for(chance_of(calm))
+        stored.bits = bits_for(probability_of(calm))
     else:
         code_stored(&without, models, site, False)
         code_stored(&stored, models, site, True)

@@ -10,17 +10,17 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport abs
 from libc.string cimport memset
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.entropy.mixing cimport logistic_tables
-from pyimgcomp._native.pde2.cascade cimport CLOSED, LARGEST, LUMA_REACH, MIDDLE, Cascade, Colour, Grid
-from pyimgcomp._native.pde2.sites cimport (
-    Offset, Site, SiteModels, Wish, clamp, code_offset, code_stored, colour_at, fit_slopes,
-    is_worth_storing, mark_of, signed_class, squared_miss,
-)
-from pyimgcomp._native.pde2.tonal cimport Wishes
 from pyimgcomp._native.entropy.rangecoder cimport (
     Coder, Model, NumberModel, Reader, Readers, Writer, Writers, bit_length, code_bit, code_signed,
 )
+from pyimgcomp._native.pde2.cascade cimport CLOSED, LARGEST, LUMA_REACH, MIDDLE, Cascade, Colour, Grid
+from pyimgcomp._native.pde2.sites cimport (
+    Offset, Site, SiteModels, Wish, clamp, code_offset, code_stored, colour_at, fit_slopes, is_worth_storing, mark_of,
+    signed_class, squared_miss,
+)
+from pyimgcomp._native.pde2.tonal cimport Wishes
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt
 
 

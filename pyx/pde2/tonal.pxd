@@ -1,6 +1,6 @@
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.pde2.cascade cimport MAX_GRIDS, Cascade
 from pyimgcomp._native.pde2.sites cimport Wish
+from pyimgcomp._native.runtime.arena cimport Arena
 
 
 # Three channels of the error that a node's value could take away, then how many pixels follow that value.

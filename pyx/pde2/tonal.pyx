@@ -8,11 +8,11 @@ value costs, which keeps text and the soft rims of shapes from tinting the areas
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.pde2.cascade cimport (
     CLOSED, HELD, SWEEPS, Cascade, Colour, Grid, Links, count_sides, links_of, middle_grey, parents_around,
 )
 from pyimgcomp._native.pde2.sites cimport Wish
+from pyimgcomp._native.runtime.arena cimport Arena
 
 # The most that an error counts, in bits: at a pixel, at a pixel beside a cut, and at a coarser node.
 cdef float PIXEL_CAP = 2, RIM_CAP = 0.7, NODE_CAP = 14

@@ -1,6 +1,6 @@
 """The median and adaptive median filters, on runs of samples that are short enough to stay in registers."""
 
-from libc.stdint cimport uint8_t, uint16_t
+from libc.stdint cimport uint16_t, uint8_t
 from libc.string cimport memcpy
 
 from pyimgcomp._native.runtime.arena cimport Arena

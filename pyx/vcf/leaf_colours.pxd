@@ -1,6 +1,6 @@
 # The colours of VCF's leaves, and the decoded pixels around them.
 
-from libc.stdint cimport uint8_t, uint16_t, uint64_t
+from libc.stdint cimport uint16_t, uint64_t, uint8_t
 from libc.stdlib cimport abs
 
 

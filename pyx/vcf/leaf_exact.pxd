@@ -5,14 +5,14 @@ from libc.stdint cimport int32_t, uint16_t, uint64_t
 from libc.stdlib cimport abs
 from libc.string cimport memset
 
+from pyimgcomp._native.entropy.rangecoder cimport (
+    Coder, Model, NumberModel, Writer, bit_length, code_bit, code_signed, half_octaves,
+)
 from pyimgcomp._native.vcf.leaf_colours cimport (
     Colour, Neighbours, channel, distance, likeness, median_guess, room, smooth_guess,
 )
 from pyimgcomp._native.vcf.leaf_grain cimport code_grainy
 from pyimgcomp._native.vcf.leaf_means cimport MeanModels, start_means
-from pyimgcomp._native.entropy.rangecoder cimport (
-    Coder, Model, NumberModel, Writer, bit_length, code_bit, code_signed, half_octaves,
-)
 
 
 cdef enum:

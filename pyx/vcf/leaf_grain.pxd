@@ -2,10 +2,10 @@
 
 from libc.stdlib cimport abs
 
-from pyimgcomp._native.vcf.leaf_colours cimport Colour, Neighbours, channel, median_guess, room, smooth_guess
-from pyimgcomp._native.vcf.leaf_means cimport KINDS, MeanModels, code_difference
 from pyimgcomp._native.entropy.rangecoder cimport Coder, bit_length, half_octaves
 from pyimgcomp._native.entropy.symbols cimport SymbolModel
+from pyimgcomp._native.vcf.leaf_colours cimport Colour, Neighbours, channel, median_guess, room, smooth_guess
+from pyimgcomp._native.vcf.leaf_means cimport KINDS, MeanModels, code_difference
 
 
 cdef inline int bustle(int west, int north, int corner, int east) noexcept nogil:

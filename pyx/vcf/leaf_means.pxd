@@ -1,16 +1,16 @@
 # A leaf's colour in VCF's lossy mode, in few steps: one symbol picks among likely colours, and two or so give each
 # channel of a new one.
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
 from libc.stdlib cimport abs
 from libc.string cimport memset
 
-from pyimgcomp._native.vcf.leaf_colours cimport Colour, Neighbours, channel, distance, likeness, median_guess
 from pyimgcomp._native.entropy.rangecoder cimport (
     Coder, Model, NumberModel, Writer, bit_length, code_bit, code_signed, half_octaves,
 )
-from pyimgcomp._native.runtime.simd cimport trailing_zeros
 from pyimgcomp._native.entropy.symbols cimport SymbolModel, code_symbol, start_models
+from pyimgcomp._native.runtime.simd cimport trailing_zeros
+from pyimgcomp._native.vcf.leaf_colours cimport Colour, Neighbours, channel, distance, likeness, median_guess
 
 
 cdef enum:

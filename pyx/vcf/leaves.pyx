@@ -4,16 +4,16 @@ Leaves go in raster order of their top left pixels, so each has the whole row ab
 learn from.
 """
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t
+from libc.stdint cimport uint16_t, uint32_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from pyimgcomp._native.entropy.rangecoder cimport Coder, Model, Reader, Readers, Writer, Writers, code_bit, has_failed
 from pyimgcomp._native.runtime.arena cimport Arena
+from pyimgcomp._native.runtime.simd cimport trailing_zeros
+from pyimgcomp._native.runtime.workers cimport parallel_for
 from pyimgcomp._native.vcf.leaf_colours cimport Colour, Neighbours, Sample, colour_at, distance, fill
 from pyimgcomp._native.vcf.leaf_exact cimport ExactModels, code_colour, start_exact
 from pyimgcomp._native.vcf.leaf_means cimport MeanModels, code_mean, start_means
-from pyimgcomp._native.entropy.rangecoder cimport Coder, Model, Reader, Readers, Writer, Writers, code_bit, has_failed
-from pyimgcomp._native.runtime.simd cimport trailing_zeros
-from pyimgcomp._native.runtime.workers cimport parallel_for
 
 
 ctypedef fused Colours:

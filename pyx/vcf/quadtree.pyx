@@ -6,7 +6,7 @@ each pixel the log2 of its leaf's side.
 
 import numpy as np
 
-from libc.stdint cimport int64_t, uint8_t, uint16_t
+from libc.stdint cimport int64_t, uint16_t, uint8_t
 from libc.stdlib cimport abs
 from libc.string cimport memcmp, memcpy, memset
 

@@ -5,7 +5,7 @@ A leaf slopes only where the colours on its two sides agree about the direction,
 
 import numpy as np
 
-from libc.stdint cimport int64_t, uint8_t, uint16_t
+from libc.stdint cimport int64_t, uint16_t, uint8_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memset
 

@@ -6,14 +6,14 @@ from where the neighbouring blocks went, and from which side their border pixels
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint8_t
 from libc.stdlib cimport abs
 
-from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.entropy.mixing cimport Logistic, Mixer, code_mixed, logistic_tables
 from pyimgcomp._native.entropy.rangecoder cimport (
     Coder, Model, NumberModel, Reader, Readers, Writer, Writers, bit_length, code_signed, half_octaves, has_failed,
 )
+from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt, parallel_for
 
 

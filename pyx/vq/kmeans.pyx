@@ -5,8 +5,8 @@ import numpy as np
 from libc.stdint cimport INT32_MAX, int16_t, int32_t, int64_t, uint8_t
 
 from pyimgcomp._native.runtime.arena cimport Arena
-from pyimgcomp._native.vq.nearest cimport TILE, Chunk, Search, Tile, arrange, chunk_length, new_chunk, tile_distances
 from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt, parallel_for
+from pyimgcomp._native.vq.nearest cimport TILE, Chunk, Search, Tile, arrange, chunk_length, new_chunk, tile_distances
 
 
 cdef enum:

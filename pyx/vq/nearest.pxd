@@ -1,4 +1,4 @@
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, uint32_t, uint8_t
 
 from pyimgcomp._native.runtime.arena cimport Arena
 

@@ -6,7 +6,7 @@ search works outwards from its blocks' own sums until no further code could win 
 
 import numpy as np
 
-from libc.stdint cimport INT32_MAX, int16_t, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport INT32_MAX, int16_t, int32_t, int64_t, uint32_t, uint8_t
 from libc.string cimport memset
 
 from pyimgcomp._native.runtime.arena cimport Arena

@@ -40,12 +40,12 @@ def half_octaves(value):
 
 
 @cache
-def chances():
+def probabilities():
     odds, upper = 2**32, []
     for _ in range(3072):
         upper.append(2**48 // (2**32 + odds))
         odds = odds * 4283353945 >> 32
-    return [65536 - chance for chance in upper[:0:-1]] + upper
+    return [65536 - probability for probability in upper[:0:-1]] + upper
 
 
 class Bytes:
@@ -71,8 +71,8 @@ class Stream:
             self.range, self.offset = self.range << 32, self.offset << 32 | int.from_bytes(self.source.take(4), "big")
         return value
 
-    def bit(self, chance):
-        bound = (self.range >> 16) * chance
+    def bit(self, probability):
+        bound = (self.range >> 16) * probability
         bit = int(self.offset < bound)
         self.range, self.offset = (bound, self.offset) if bit else (self.range - bound, self.offset - bound)
         return self.settle(bit)
@@ -95,12 +95,12 @@ class Stream:
 
     def mixed(self, models, weights):
         logits = [
-            min(bisect.bisect_left(chances(), (32768 + (m[0] + m[1] >> 1) | 15) - 7) - 3071, 3071) for m in models
+            min(bisect.bisect_left(probabilities(), (32768 + (m[0] + m[1] >> 1) | 15) - 7) - 3071, 3071) for m in models
         ]
         total = sum(x * (w + 18000 >> 4) for x, w in zip(logits, weights, strict=False))
-        bit = self.bit(chance := chances()[3071 + clamp(total >> 12, 3071)])
+        bit = self.bit(probability := probabilities()[3071 + clamp(total >> 12, 3071)])
         for j, model in enumerate(models):
-            weights[j] = clamp(weights[j] + ((65536 * bit - chance) * logits[j] + 2**17 >> 18), 2**18)
+            weights[j] = clamp(weights[j] + ((65536 * bit - probability) * logits[j] + 2**17 >> 18), 2**18)
             self.adapt(model, bit)
         return bit
 
@@ -125,9 +125,9 @@ class Stream:
 
 def starting_state(number):
     """The models, by name, in the order and shapes that cells.pxd gives."""
-    source = (ROOT / "pyx/blocks/cells.pxd").read_text()
+    source = (ROOT / "pyx/blocks/layers.pxd").read_text()
     constants = dict(re.findall(r"(\w+) = (\d+)", source))
-    priors = zlib.decompress((ROOT / "pyimgcomp/codecs/_cells/priors.bin").read_bytes())
+    priors = zlib.decompress((ROOT / "pyimgcomp/codecs/_blocks/priors.bin").read_bytes())
     data, state = Bytes(priors[number * len(priors) // 4 :]), SimpleNamespace(colours_seen=[(0, 0)] * 16)
     for kind, sides, name in re.findall(r"    (Number)?Model((?:\[\w+\])+) (\w+)\n", source):
         shape = [int(constants.get(side, side)) for side in re.findall(r"\w+", sides)] + [36] * bool(kind) + [3]

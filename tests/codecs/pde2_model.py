@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 ODDS = accumulate(range(3071), lambda odds, _: odds * 4283353945 >> 32, initial=1 << 32)
 RISING = [(1 << 48) // ((1 << 32) + odds) for odds in ODDS]
-CHANCES = [65536 - chance for chance in RISING[:0:-1]] + RISING
+PROBABILITIES = [65536 - probability for probability in RISING[:0:-1]] + RISING
 MIDDLE = np.full(3, 4096)
 
 
@@ -37,8 +37,8 @@ class Stream:
             self.offset = self.offset << 32 | int.from_bytes(self.data[self.at : self.at + 4], "big")
             self.range, self.at = self.range << 32, self.at + 4
 
-    def decide(self, chance, names):
-        bound = (self.range >> 16) * chance
+    def decide(self, probability, names):
+        bound = (self.range >> 16) * probability
         bit = int(self.offset < bound)
         self.range, self.offset = (bound, self.offset) if bit else (self.range - bound, self.offset - bound)
         self.refill()
@@ -49,11 +49,11 @@ class Stream:
             model[2] += shift < 7
         return bit
 
-    def chance(self, name):
+    def probability(self, name):
         return 32768 + (sum(self.models[name][:2]) >> 1)
 
     def bit(self, *name):
-        return self.decide(self.chance(name), [name])
+        return self.decide(self.probability(name), [name])
 
     def raw(self, count):
         self.range >>= count
@@ -69,12 +69,12 @@ class Stream:
 
     def mixed(self, mixer, contexts):
         names, weights = [(mixer[0], *entry) for entry in enumerate(contexts)], self.mixers[mixer]
-        logits = [min(bisect_left(CHANCES, (self.chance(name) | 15) - 7) - 3071, 3071) for name in names]
+        logits = [min(bisect_left(PROBABILITIES, (self.probability(name) | 15) - 7) - 3071, 3071) for name in names]
         total = sum(x * (weights[j] + 72000 // len(names) >> 4) for j, x in enumerate(logits))
-        chance = CHANCES[clamp(total >> 12, 3071) + 3071]
-        bit = self.decide(chance, names)
+        probability = PROBABILITIES[clamp(total >> 12, 3071) + 3071]
+        bit = self.decide(probability, names)
         for j, x in enumerate(logits):
-            weights[j] = clamp(weights[j] + ((65536 * bit - chance) * x + (1 << 14) >> 15), 1 << 18)
+            weights[j] = clamp(weights[j] + ((65536 * bit - probability) * x + (1 << 14) >> 15), 1 << 18)
         return bit
 
     def steps(self, family, kind, contexts):

@@ -6,7 +6,7 @@ import pyimgcomp
 from pyimgcomp.analysis._demo import drawn_picture
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import hybrid
-from pyimgcomp.codecs._cells.settings import step_for
+from pyimgcomp.codecs._blocks.settings import step_for
 from pyimgcomp.core import container
 from tests.codecs import hybrid_model
 from tests.support import picture, psnr, sample

@@ -9,7 +9,7 @@ import pytest
 import pyimgcomp
 from pyimgcomp import video
 from pyimgcomp._native.blocks import wiener
-from pyimgcomp.codecs._cells.tiling import new_canvas
+from pyimgcomp.codecs._blocks.tiling import new_canvas
 from pyimgcomp.video import _container, _frames, _pictures
 from tests.support import psnr
 from tests.video.clips import play, record, scene

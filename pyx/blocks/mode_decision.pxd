@@ -1,6 +1,6 @@
 from libc.stdint cimport int16_t
 
-from pyimgcomp._native.blocks.cells cimport AREA, Block, Layer, Meter
+from pyimgcomp._native.blocks.layers cimport AREA, BitCounter, CodingUnit, Layer
 from pyimgcomp._native.blocks.proposals cimport Repeats
 from pyimgcomp._native.blocks.residual cimport Levels
 from pyimgcomp._native.blocks.trellis cimport Prices
@@ -14,8 +14,8 @@ cdef enum:
 cdef struct Effort:
     int smallest  # log2 of the least side
     int halvings
-    int angle_gap  # between the directions tried first; above 16, only the likely ones are
-    int finalists  # predictions that are really quantised
+    int angle_gap  # between the directions tried first; above 16, only the most probable ones are
+    int candidates  # predictions that are really quantised
     int transforms  # others than the cosine that are
     float patience  # a rival this many times as costly as the best is still followed up
 
@@ -23,19 +23,19 @@ cdef struct Search:
     const Layer* layer
     Effort effort
     float step
-    float worth  # the bits that a unit of squared error is worth
+    float inverse_lambda  # the bits that a unit of squared error is worth
     Prices prices
     Repeats repeats
     int count
-    Block[MAX_LEAVES] leaves
+    CodingUnit[MAX_LEAVES] leaves
     int16_t[MAX_DEPTH][2 * AREA] saved
 
 
-cdef float choose_leaf(Search* search, Block* block, const Block* parent, bint* settled) noexcept nogil
-cdef float quantize_block(
-    const Search* search, Block* block, const int16_t* prediction, Levels* levels
+cdef float choose_leaf(Search* search, CodingUnit* cu, const CodingUnit* parent, bint* settled) noexcept nogil
+cdef float quantize_residual(
+    const Search* search, CodingUnit* cu, const int16_t* prediction, Levels* levels
 ) noexcept nogil
 
 
-cdef inline Meter new_meter(const Search* search) noexcept nogil:
-    return Meter(0, &search.prices.chances[0])
+cdef inline BitCounter new_counter(const Search* search) noexcept nogil:
+    return BitCounter(0, &search.prices.probabilities[0])

@@ -17,7 +17,7 @@ Bounds = tuple[int, int, int, int]
 
 def new_canvas(width: int, height: int, colour: bool, shrink: int = 0) -> Canvas:
     if max(width, 64) * max(height, 64) > max(2 * width * height, MAX_PIXELS):
-        raise LimitError(f"{width}x{height} is too thin to pad to 64x64 cells; use the vcf codec")
+        raise LimitError(f"{width}x{height} is too thin to pad to 64x64 blocks; use the vcf codec")
     return Canvas(width, height, colour, shrink)
 
 

@@ -1,12 +1,12 @@
-# What the parts of the cell coder share. docs/formats/hybrid.md defines the format that they implement.
+# What the parts of the block coder share. docs/formats/hybrid.md defines the format that they implement.
 #
 # A picture is a luma layer of one plane and, in colour, a chroma layer of two. Each layer has its own tree.
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint8_t
 
 from pyimgcomp._native.entropy.mixing cimport Mixer
 from pyimgcomp._native.entropy.rangecoder cimport (
-    MAGNITUDE_CLASSES, Model, NumberModel, Reader, Writer, bit_length, chance_of, code_bit, code_number, code_raw,
+    MAGNITUDE_CLASSES, Model, NumberModel, Reader, Writer, bit_length, code_bit, code_number, code_raw, probability_of,
 )
 
 
@@ -23,7 +23,7 @@ cdef extern from "blocks.h" nogil:
     )
 
 cdef enum:
-    TOP = 6  # log2 of a top cell's side
+    LOG2_SUPERBLOCK = 6  # log2 of a superblock's side
     AREA = 4096
     MID_LEVEL = 2048
     MAX_COLOURS = 8
@@ -31,12 +31,12 @@ cdef enum:
     COLOUR_UNIT = 12  # palette colours are multiples of this; one 8-bit grey level
 
 cdef enum:  # tools
-    HALVES = 1  # cells may split in two as well as in four
-    SINES = 2  # sine transforms
-    GUIDED = 4  # chroma from luma
+    HALVES = 1  # blocks may split in two as well as in four
+    DST = 2  # sine transforms
+    CHROMA_FROM_LUMA = 4  # chroma from luma
     SHARP = 8  # no smoothing in prediction, and the identity transform
     PALETTES = 16
-    COPIES = 32  # of earlier cells in the same tile
+    BLOCK_COPY = 32  # of earlier blocks in the same tile
     REFERENCES = 64  # prediction from other pictures
 
 cdef enum:  # splits
@@ -46,8 +46,8 @@ cdef enum:  # kinds of prediction
     INTRA, FROM_LUMA, PALETTE, MOTION
 
 cdef enum:  # modes of INTRA; the others, from 2 to 66, are directions
-    SMOOTH = 0
-    FLAT = 1
+    PLANAR = 0
+    DC = 1
     HORIZONTAL = 18
     VERTICAL = 50
     MODES = 67
@@ -56,7 +56,7 @@ cdef enum:  # modes of FROM_LUMA: where the slopes come from
     BOTH_BORDERS, TOP_BORDER, LEFT_BORDER, GIVEN_SLOPES
 
 cdef enum:  # transforms; bit 0 picks the sine across, and bit 1 the sine down
-    COSINE = 0
+    DCT = 0
     IDENTITY = 4
 
 cdef enum:  # references
@@ -66,18 +66,18 @@ cdef struct Motion:
     int16_t x, y  # in quarters of a luma sample
     int16_t reference
 
-# What later cells and the filters know about each 4×4 samples.
-cdef struct Unit:
-    uint8_t done, wide, tall, kind, mode, coded
+# What later blocks and the filters know about each 4×4 samples.
+cdef struct ModeInfo:
+    uint8_t done, log2_width, log2_height, kind, mode, coded
     Motion motion
 
-cdef struct Cell:
+cdef struct Block:
     int x, y
-    int wide, tall  # log2 of the sides
+    int log2_width, log2_height  # log2 of the sides
     int halvings  # since the last split in four
 
-cdef struct Block:
-    Cell cell
+cdef struct CodingUnit:
+    Block block
     uint32_t path  # the splits that lead here, two bits each, the first lowest
     uint8_t kind, mode, transform, colours
     uint8_t coded  # a bit for each plane that has a residual
@@ -100,8 +100,8 @@ cdef struct Models:
     Model[2][3] motion
     Model[5][3] palette
     Model[3] from_luma
-    Model[3][3] smooth
-    Model[3][6] likely
+    Model[3][3] planar
+    Model[3][6] most_probable
     Model[64] other_mode
     Model[2][5] chroma_mode
     NumberModel[2] slope
@@ -115,7 +115,7 @@ cdef struct Models:
     Model[3][32][MAX_COLOURS] index
     Model[3][4][5][3] coded
     Model[4][2] identity
-    Model[4][SIZES][4] sines
+    Model[4][SIZES][4] dst
     Model[GROUPS][4][4][LAST_CLASSES] last_x
     Model[GROUPS][4][LAST_CLASSES][LAST_CLASSES] last_y
     Model[GROUPS][SIZES][BANDS][SUMS][2][FLAGS] level
@@ -140,7 +140,7 @@ cdef struct Layer:
     Py_ssize_t pitch
     int16_t* samples[2]
     int16_t[2] low, high
-    Unit* units
+    ModeInfo* mode_info
     State* state
     const int16_t* references[3][2]  # the last picture, the background, and the picture before last
     const Layer* luma  # NULL in the luma layer
@@ -149,22 +149,22 @@ cdef struct Layer:
 
 
 # A third kind of coder, which adds up what the bits would cost and changes nothing.
-cdef struct Meter:
+cdef struct BitCounter:
     float bits
-    const float* prices  # of a chance >> 6
+    const float* prices  # of a probability >> 6
 
 ctypedef fused Pass:
     Writer
     Reader
-    Meter
+    BitCounter
 
 
 cdef inline float price(const float* prices, const Model* model, int bit) noexcept nogil:
-    return prices[(chance_of(model) ^ (<uint32_t>bit - 1) & 0xFFFF) >> 6]
+    return prices[(probability_of(model) ^ (<uint32_t>bit - 1) & 0xFFFF) >> 6]
 
 
 cdef inline int flag(Pass* coder, Model* model, bint bit) noexcept nogil:
-    if Pass is Meter:
+    if Pass is BitCounter:
         coder.bits += price(coder.prices, model, bit != 0)
         return bit != 0
     else:
@@ -172,7 +172,7 @@ cdef inline int flag(Pass* coder, Model* model, bint bit) noexcept nogil:
 
 
 cdef inline int raw(Pass* coder, int count, int value) noexcept nogil:
-    if Pass is Meter:
+    if Pass is BitCounter:
         coder.bits += count
         return value & ((1 << count) - 1)
     else:
@@ -188,7 +188,7 @@ cdef inline int unary(Pass* coder, Model* models, int most, int value) noexcept 
 
 cdef inline int number(Pass* coder, NumberModel* model, int value) noexcept nogil:
     cdef int length = bit_length(value + 1) - 1
-    if Pass is Meter:
+    if Pass is BitCounter:
         if unary(coder, model.longer, MAGNITUDE_CLASSES - 1, length):
             flag(coder, model.second_bit + length, (value + 1) >> (length - 1) & 1)
             coder.bits += length - 1
@@ -202,14 +202,14 @@ cdef inline int signed_number(Pass* coder, NumberModel* model, Model* sign, int 
     return -magnitude if magnitude and flag(coder, sign, value < 0) else magnitude
 
 
-cdef inline Unit* unit_at(const Layer* layer, int x, int y) noexcept nogil:
-    return layer.units + (y >> 2) * (layer.pitch >> 2) + (x >> 2)
+cdef inline ModeInfo* info_at(const Layer* layer, int x, int y) noexcept nogil:
+    return layer.mode_info + (y >> 2) * (layer.pitch >> 2) + (x >> 2)
 
 
-cdef inline const Unit* done_at(const Layer* layer, int x, int y) noexcept nogil:
+cdef inline const ModeInfo* done_at(const Layer* layer, int x, int y) noexcept nogil:
     """The unit there if it is in the tile and decoded, else NULL."""
-    if layer.left <= x < layer.right and layer.top <= y < layer.bottom and unit_at(layer, x, y).done:
-        return unit_at(layer, x, y)
+    if layer.left <= x < layer.right and layer.top <= y < layer.bottom and info_at(layer, x, y).done:
+        return info_at(layer, x, y)
     return NULL
 
 
@@ -217,40 +217,44 @@ cdef inline bint same_motion(Motion first, Motion second) noexcept nogil:
     return first.x == second.x and first.y == second.y and first.reference == second.reference
 
 
-cdef inline Cell child_of(Cell cell, int split, int index) noexcept nogil:
+cdef inline Block child_of(Block block, int split, int index) noexcept nogil:
     if split != ROWS:
-        cell.wide -= 1
-        cell.x += (index & 1) << cell.wide
+        block.log2_width -= 1
+        block.x += (index & 1) << block.log2_width
     if split != COLUMNS:
-        cell.tall -= 1
-        cell.y += (index >> (split == QUARTERS)) << cell.tall
-    cell.halvings += split != QUARTERS
-    return cell
+        block.log2_height -= 1
+        block.y += (index >> (split == QUARTERS)) << block.log2_height
+    block.halvings += split != QUARTERS
+    return block
 
 
-cdef inline bint can_split(const Layer* layer, Cell cell, int split) noexcept nogil:
+cdef inline bint can_split(const Layer* layer, Block block, int split) noexcept nogil:
     if split == QUARTERS:
-        return cell.halvings == 0 and cell.wide > 2
-    return layer.tools & HALVES and cell.halvings < 3 and (cell.tall if split == ROWS else cell.wide) > 2
+        return block.halvings == 0 and block.log2_width > 2
+    return layer.tools & HALVES and block.halvings < 3 and (
+        block.log2_height if split == ROWS else block.log2_width
+    ) > 2
 
 
-cdef inline void mark(const Layer* layer, Cell cell, Unit unit) noexcept nogil:
-    cdef Unit* row = unit_at(layer, cell.x, cell.y)
+cdef inline void mark(const Layer* layer, Block block, ModeInfo unit) noexcept nogil:
+    cdef ModeInfo* row = info_at(layer, block.x, block.y)
     cdef int x
-    for _ in range(1 << cell.tall >> 2):
-        for x in range(1 << cell.wide >> 2):
+    for _ in range(1 << block.log2_height >> 2):
+        for x in range(1 << block.log2_width >> 2):
             row[x] = unit
         row += layer.pitch >> 2
 
 
-cdef inline void mark_done(const Layer* layer, const Block* block) noexcept nogil:
-    cdef Unit unit = Unit(True, block.cell.wide, block.cell.tall, block.kind, 0, block.coded, Motion(0, 0, 0))
-    if block.kind == INTRA:
-        unit.mode = block.mode
-    elif block.kind == MOTION:
-        unit.motion = block.motion
-    mark(layer, block.cell, unit)
+cdef inline void mark_done(const Layer* layer, const CodingUnit* cu) noexcept nogil:
+    cdef ModeInfo unit = ModeInfo(
+        True, cu.block.log2_width, cu.block.log2_height, cu.kind, 0, cu.coded, Motion(0, 0, 0)
+    )
+    if cu.kind == INTRA:
+        unit.mode = cu.mode
+    elif cu.kind == MOTION:
+        unit.motion = cu.motion
+    mark(layer, cu.block, unit)
 
 
-cdef inline void mark_undone(const Layer* layer, Cell cell) noexcept nogil:
-    mark(layer, cell, Unit(False, 0, 0, 0, 0, 0, Motion(0, 0, 0)))
+cdef inline void mark_undone(const Layer* layer, Block block) noexcept nogil:
+    mark(layer, block, ModeInfo(False, 0, 0, 0, 0, 0, Motion(0, 0, 0)))

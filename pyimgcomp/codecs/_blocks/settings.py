@@ -11,19 +11,19 @@ from pyimgcomp._native.blocks.tiles import STATE_SIZE
 
 
 class Tools(enum.IntFlag):
-    """What a picture's cells may use; cells.pxd has the same numbers."""
+    """What a picture's blocks may use; layers.pxd has the same numbers."""
 
     HALVES = 1
-    SINES = 2
-    GUIDED = 4
+    DST = 2
+    CHROMA_FROM_LUMA = 4
     SHARP = 8
     PALETTES = 16
-    COPIES = 32
+    BLOCK_COPY = 32
     REFERENCES = 64
 
 
 # How many bits a squared error of one step is worth, which sets every choice between rate and distortion.
-WORTH = 3.3
+INVERSE_LAMBDA = 3.3
 MAX_STEP = 1 << 16
 # The step at qualities 0, 75 and 100, in 16ths of a sample; in between it changes by a constant ratio.
 _COARSEST, _USUAL, _FINEST = 24000, 1400, 60
@@ -42,12 +42,12 @@ def quality_for(step: int) -> float:
 
 
 class Effort(NamedTuple):
-    """How hard the search looks; contest.pxd explains the fields."""
+    """How hard the search looks; mode_decision.pxd explains the fields."""
 
     smallest: int
     halvings: int
     angle_gap: int
-    finalists: int
+    candidates: int
     transforms: int
     patience: float
 
@@ -56,7 +56,7 @@ class Effort(NamedTuple):
 
     @property
     def tools(self) -> Tools:
-        return Tools.GUIDED | Tools(Tools.HALVES * bool(self.halvings) | Tools.SINES * bool(self.transforms))
+        return Tools.CHROMA_FROM_LUMA | Tools(Tools.HALVES * bool(self.halvings) | Tools.DST * bool(self.transforms))
 
 
 EFFORTS = {

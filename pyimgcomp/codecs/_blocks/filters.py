@@ -11,7 +11,7 @@ from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp._native.blocks import wiener
 from pyimgcomp._native.blocks.canvas import Canvas
 from pyimgcomp._native.blocks.deblock import deblock
-from pyimgcomp.codecs._cells.settings import WORTH
+from pyimgcomp.codecs._blocks.settings import INVERSE_LAMBDA
 from pyimgcomp.core.container import Cursor, varint, with_length
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.rate import squared_error
@@ -92,7 +92,7 @@ def fit_and_apply(source: Canvas, canvas: Canvas, step: int, thorough: bool, thr
     layers = range(min(len(canvas.planes), 2))
     strengths = [_best_strength(source, canvas, n, step, threads) if thorough else _USUAL_STRENGTH for n in layers]
     apply(canvas, Filters(strengths), step, threads)
-    wieners, bit_cost = [], (step / 16) ** 2 / WORTH
+    wieners, bit_cost = [], (step / 16) ** 2 / INVERSE_LAMBDA
     for plane in range(len(canvas.planes)):
         clip = _best_clip(source, canvas, plane, step, bit_cost, threads) if thorough else 1
         moments = wiener.moments(source, canvas, plane, step, _CLIPS[clip] * step >> 6, 1 if thorough else 3, threads)

@@ -1,0 +1,1 @@
+"""The Python side of the block coder, which the `hybrid` codec and video share."""

@@ -1,1 +1,0 @@
-"""The Python side of the cell coder, which the `hybrid` codec and video share."""
