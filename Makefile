@@ -5,12 +5,12 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 CORES := $(shell find pyx -type f)
 
-.PHONY: demo test lint bench fuzz wheel build clean
+.PHONY: demo test lint bench fuzz wheel build build-all clean
 
 demo: build
 	$(BIN)/pyimgcomp demo
 
-test: build $(VENV)/.group-test
+test: build-all $(VENV)/.group-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: build $(VENV)/.group-test $(VENV)/.group-lint
@@ -36,10 +36,12 @@ else
 	mkdir wheelhouse && cp dist/*.whl wheelhouse
 endif
 
-build: $(VENV)/.built
+# Only the CPU level that this processor will run, or every level.
+build: $(VENV)/.built-native
+build-all: $(VENV)/.built-all
 
 clean:
-	rm -rf build dist wheelhouse *.egg-info $(VENV)/.built
+	rm -rf build dist wheelhouse *.egg-info $(VENV)/.built-*
 	find pyimgcomp -name '*.so' -delete
 
 $(VENV)/.created:
@@ -56,13 +58,13 @@ $(VENV)/.installed: $(VENV)/.group-build
 	PYIMGCOMP_SKIP_CORES=1 PYTHONWARNINGS="ignore:Editable installation" $(PIP) --no-build-isolation --editable .
 	touch $@
 
-$(VENV)/.built: $(VENV)/.installed setup.py $(CORES)
+$(VENV)/.built-%: $(VENV)/.installed setup.py $(CORES)
 ifdef PYIMGCOMP_WHEEL
 	@echo "Taking the cores from $(PYIMGCOMP_WHEEL)"
 	$(BIN)/python -m zipfile --extract $(PYIMGCOMP_WHEEL) build/from-wheel
 	cp -R build/from-wheel/pyimgcomp/_native pyimgcomp/
 else
 	@echo "Compiling the cores, which takes a few minutes the first time"
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	PYIMGCOMP_LEVELS=$* $(BIN)/python setup.py --quiet build_ext --inplace
 endif
 	touch $@

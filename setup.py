@@ -39,6 +39,13 @@ LEVEL_FLAGS = {"": [], "avx2": AVX2_FLAGS, "avx512": AVX512_FLAGS}  # the portab
 AVX512_CORES = {"comp40.codewords"}  # the others measure no faster
 # For a special build, such as the fuzzer's: each core is compiled just once, with these flags last.
 SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
+# For a clone: each core is compiled only for the level at which this processor will run it.
+NATIVE_ONLY = os.environ.get("PYIMGCOMP_LEVELS") == "native"
+LEVEL_NEEDS = {
+    "": set(),
+    "avx2": {"avx2", "fma", "bmi1", "bmi2", "abm", "popcnt"},
+    "avx512": {"avx512f", "avx512dq", "avx512cd", "avx512bw", "avx512vl"},
+}
 
 DIRECTIVES = {
     "language_level": 3,
@@ -57,6 +64,15 @@ def levels_of(core: str) -> list[str]:
     if not X86 or SPECIAL_FLAGS or core.startswith("runtime."):
         return [""]
     return ["", "avx2", "avx512"] if core in AVX512_CORES else ["", "avx2"]
+
+
+def is_wanted(level: str, core: str) -> bool:
+    """Only Linux tells what the processor has before anything is compiled; elsewhere every level is built."""
+    processor = Path("/proc/cpuinfo")
+    if not (NATIVE_ONLY and processor.exists()) or core not in CORES:
+        return True
+    features = set(processor.read_text().split())
+    return level == [name for name in levels_of(core) if LEVEL_NEEDS[name] <= features][-1]
 
 
 def header_folders(source: Path) -> list[Path]:
@@ -97,7 +113,18 @@ class BuildCores(build_ext):
                 Path(*extension.name.split(".")).parent.mkdir(parents=True, exist_ok=True)
             extension.sources = [source.as_posix()]
             extension.depends = [str(path) for folder in extension.include_dirs for path in Path(folder).glob("*.h")]
+        unwanted = [extension for extension in self.extensions if not is_wanted(*level_and_core(extension))]
+        for extension in unwanted:
+            self.extensions.remove(extension)
+            self.remove_if_stale(extension)
         super().run()
+
+    def remove_if_stale(self, extension: Extension) -> None:
+        """What an earlier build left for another level must not outlive its source."""
+        library = Path(self.get_ext_fullpath(extension.name))
+        newest = max(Path(path).stat().st_mtime for path in [*extension.sources, *extension.depends])
+        if library.exists() and library.stat().st_mtime < newest:
+            library.unlink()
 
     def build_extensions(self) -> None:
         # Some Pythons would leave their own folder in every library as a search path, and so in the wheel.
@@ -123,11 +150,13 @@ class BuildCores(build_ext):
             include_path=[str(stage)],
             compiler_directives=DIRECTIVES,
             shared_utility_qualified_name=SHARED,
+            nthreads=self.parallel,
             quiet=True,
         )
         return {module.name.removeprefix(f"{PACKAGE}."): Path(module.sources[0]) for module in translated}
 
 
-# The Makefile installs the Python side alone, then compiles in place so that rebuilds are incremental.
-skip_cores = os.environ.get("PYIMGCOMP_SKIP_CORES") == "1"
-setup(ext_modules=[] if skip_cores else extensions(), cmdclass={"build_ext": BuildCores})
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    # The Makefile installs the Python side alone, then compiles in place so that rebuilds are incremental.
+    skip_cores = os.environ.get("PYIMGCOMP_SKIP_CORES") == "1"
+    setup(ext_modules=[] if skip_cores else extensions(), cmdclass={"build_ext": BuildCores})

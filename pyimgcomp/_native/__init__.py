@@ -7,6 +7,7 @@ its name. Putting those first on the package's search path is the whole of the d
 
 import os
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 LEVELS = ("baseline", "avx2", "avx512")
@@ -28,6 +29,8 @@ def _pick_level() -> str:
         if (folder := Path(__file__).with_name(name)).is_dir():
             __path__.insert(0, str(folder))
             picked = name
+    if picked == LEVELS[0] and find_spec(f"{__name__}.entropy.rangecoder") is None:
+        raise ImportError("pyimgcomp's portable cores are not built. In a checkout, run `make build-all`")
     return picked
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from pyimgcomp.analysis import _contenders
 from pyimgcomp.analysis._comparison import Comparison
-from pyimgcomp.analysis._findings import Crop, Study
 from pyimgcomp.analysis._curves import Trials
+from pyimgcomp.analysis._findings import Crop, Study
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.core.arrays import Bytes, Pixels
-from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.convert import fit, luma
 from pyimgcomp.core.errors import ArrayError, OptionError, warn
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.options import Option
 from pyimgcomp.core.threads import run_all, thread_count
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyimgcomp.core.arrays import Picture, Pixels, peak_value, rescale, with_channel_axis
-from pyimgcomp.core.inputs import as_array
 from pyimgcomp.core.convert import fit
 from pyimgcomp.core.errors import ArrayError
+from pyimgcomp.core.inputs import as_array
 
 _STRIP_SAMPLES = 1 << 16
 

@@ -9,8 +9,8 @@ import PIL
 
 from pyimgcomp import __version__
 from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIM_RANGE
-from pyimgcomp.analysis._findings import Findings, Metric, Study
 from pyimgcomp.analysis._contenders import label
+from pyimgcomp.analysis._findings import Findings, Metric, Study
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.analysis._plot import chart
 from pyimgcomp.core.arrays import Bytes, Picture

@@ -7,10 +7,10 @@ import numpy as np
 from pyimgcomp.codecs._table import CODECS, DEFAULT_CODEC, Codec, codec_named
 from pyimgcomp.core import container
 from pyimgcomp.core.arrays import Picture, Pixels, bit_depth, peak_value, rescale
-from pyimgcomp.core.inputs import as_picture
 from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, FormatError, OptionError, warn
 from pyimgcomp.core.info import Info
+from pyimgcomp.core.inputs import as_picture
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.threads import thread_count

@@ -11,11 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyimgcomp._native.blocks.canvas import Canvas
-from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp._native.blocks.tiles import Tile
+from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp.codecs import vcf
 from pyimgcomp.codecs._blocks import filters
-from pyimgcomp.codecs._blocks.settings import EFFORTS, MAX_STEP, INVERSE_LAMBDA, Tools, quality_for, starting_states, step_for
+from pyimgcomp.codecs._blocks.settings import (
+    EFFORTS,
+    INVERSE_LAMBDA,
+    MAX_STEP,
+    Tools,
+    quality_for,
+    starting_states,
+    step_for,
+)
 from pyimgcomp.codecs._blocks.tiling import Grid, for_each_tile, new_canvas
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length

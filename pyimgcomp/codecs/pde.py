@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.pde import anchors, edges, gauss_seidel, lloyd_max
 from pyimgcomp._native.diffusion import multigrid
+from pyimgcomp._native.pde import anchors, edges, gauss_seidel, lloyd_max
 from pyimgcomp.codecs import jbig
 from pyimgcomp.core.arrays import Bits, Bytes
 from pyimgcomp.core.errors import FormatError, FormatWarning, warn

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.vcf import leaves, quadtree, slopes
 from pyimgcomp._native.entropy import rangecoder
+from pyimgcomp._native.vcf import leaves, quadtree, slopes
 from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.arrays import Bytes, Pixels, peak_value, with_channel_axis, without_lone_channel
-from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.rate import Dial, squared_error
 from pyimgcomp.core.threads import thread_count

@@ -8,8 +8,8 @@ from importlib.util import find_spec
 import numpy as np
 
 from pyimgcomp.core.arrays import Picture, Pixels
-from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.errors import ConversionWarning, warn
+from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.files import tiff
 
 MISSING = "16-bit colour needs the deep extra (pip install 'pyimgcomp[deep]')"

@@ -11,9 +11,9 @@ from PIL import Image
 from pyimgcomp.codecs import _dispatch
 from pyimgcomp.codecs._table import codec_named, codecs_for
 from pyimgcomp.core.arrays import Picture, channel_count
-from pyimgcomp.core.inputs import as_picture
 from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, Error, OptionError, warn
+from pyimgcomp.core.inputs import as_picture
 from pyimgcomp.core.pil import with_exif_prefix
 from pyimgcomp.core.storage import PathLike, naming, write_bytes
 from pyimgcomp.files import deep, netpbm, tiff

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyimgcomp._native.restoration import biharmonic
 from pyimgcomp._native.diffusion import multigrid
+from pyimgcomp._native.restoration import biharmonic
 from pyimgcomp.core.arrays import Bits, Pixels, with_channel_axis
 from pyimgcomp.core.errors import ArrayError
 from pyimgcomp.core.options import Option

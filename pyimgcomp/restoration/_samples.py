@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyimgcomp.core.arrays import Bits, Pixels
-from pyimgcomp.core.inputs import as_array, as_picture
 from pyimgcomp.core.errors import ArrayError
+from pyimgcomp.core.inputs import as_array, as_picture
 
 Floats: TypeAlias = NDArray[np.float32]
 

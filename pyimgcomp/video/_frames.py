@@ -6,9 +6,9 @@ import numpy as np
 from PIL import Image
 
 from pyimgcomp.core.arrays import Bytes
-from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.convert import fit
 from pyimgcomp.core.errors import ArrayError
+from pyimgcomp.core.inputs import as_pixels
 
 Planes: TypeAlias = tuple[Bytes, ...]
 Frame: TypeAlias = Bytes | Planes

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from pyimgcomp._native.blocks.canvas import Canvas
-from pyimgcomp._native.entropy.rangecoder import CorruptError, Readers, Writers
 from pyimgcomp._native.blocks.tiles import Tile
+from pyimgcomp._native.entropy.rangecoder import CorruptError, Readers, Writers
 from pyimgcomp.codecs._blocks import filters
-from pyimgcomp.codecs._blocks.settings import EFFORTS, MAX_STEP, INVERSE_LAMBDA, Effort, Tools, starting_states
+from pyimgcomp.codecs._blocks.settings import EFFORTS, INVERSE_LAMBDA, MAX_STEP, Effort, Tools, starting_states
 from pyimgcomp.codecs._blocks.tiling import Grid, for_each_tile, new_canvas
 from pyimgcomp.core.container import Cursor, varint, with_length
 from pyimgcomp.core.errors import FormatError

@@ -1,6 +1,6 @@
 from libc.stdint cimport int16_t, int32_t, uint16_t, uint8_t
 
-from pyimgcomp._native.blocks.layers cimport IDENTITY, Block, Layer, State
+from pyimgcomp._native.blocks.layers cimport IDENTITY, SUMS, Block, Layer, State
 from pyimgcomp._native.entropy.rangecoder cimport Coder
 
 

@@ -4,8 +4,8 @@ from PIL import Image
 
 import pyimgcomp
 from pyimgcomp.core.arrays import rescale
-from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.convert import fit
+from pyimgcomp.core.inputs import as_pixels
 
 
 @pytest.mark.parametrize(

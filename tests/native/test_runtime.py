@@ -10,8 +10,8 @@ import pytest
 
 from pyimgcomp import _native
 from pyimgcomp._native.comp40 import codewords
-from pyimgcomp._native.runtime import cpu
 from pyimgcomp._native.diffusion import multigrid
+from pyimgcomp._native.runtime import cpu
 from pyimgcomp.core.threads import run_all
 from tests.native.fingerprints import fingerprints
 from tests.support import ROOT, run_python

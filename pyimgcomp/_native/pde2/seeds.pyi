@@ -1,6 +1,6 @@
+from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp._native.pde2.cascade import Cascade
 from pyimgcomp._native.pde2.tonal import Wishes
-from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 
 def write(writers: Writers, wishes: Wishes, step: int) -> None: ...
 def read(readers: Readers, cascade: Cascade, step: int) -> None: ...

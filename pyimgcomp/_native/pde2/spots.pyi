@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp._native.pde2.cascade import Cascade
 from pyimgcomp._native.pde2.tonal import Wishes
-from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 
 def blank_weights() -> NDArray[np.int16]: ...
 def write(writers: Writers, wishes: Wishes, step: int, weights: NDArray[np.int16], learning: bool) -> None: ...

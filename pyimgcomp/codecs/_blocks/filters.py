@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp._native.blocks import wiener
 from pyimgcomp._native.blocks.canvas import Canvas
 from pyimgcomp._native.blocks.deblock import deblock
+from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp.codecs._blocks.settings import INVERSE_LAMBDA
 from pyimgcomp.core.container import Cursor, varint, with_length
 from pyimgcomp.core.errors import FormatError

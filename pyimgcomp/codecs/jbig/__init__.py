@@ -13,9 +13,9 @@ from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.codecs.jbig import _python, _stream, _tables
 from pyimgcomp.codecs.jbig._stream import DPON, LRLTWO, TPBON, TPDON, Entity, Header, Piece
 from pyimgcomp.core.arrays import Bits, Bytes, Pixels, rescale
-from pyimgcomp.core.inputs import as_array
 from pyimgcomp.core.errors import ArrayError, FormatError
 from pyimgcomp.core.info import Info
+from pyimgcomp.core.inputs import as_array
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
 from pyimgcomp.core.options import check_options
 

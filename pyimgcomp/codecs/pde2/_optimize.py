@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from pyimgcomp.codecs.pde2._harmonic import Inpainting, Plane, outflow
 from pyimgcomp.core.arrays import Bits, with_channel_axis
-from pyimgcomp.core.inputs import as_array
 from pyimgcomp.core.errors import ArrayError, OptionError
+from pyimgcomp.core.inputs import as_array
 from pyimgcomp.core.options import Option
 from pyimgcomp.core.threads import thread_count
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp._native.pde2 import colour, seeds, spots
 from pyimgcomp._native.pde2 import cuts as cut_coder
 from pyimgcomp._native.pde2.cascade import Cascade
 from pyimgcomp._native.pde2.tonal import Wishes
-from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp.codecs.pde2._edges import Colours, find_cuts
 from pyimgcomp.core.arrays import Bytes
 from pyimgcomp.core.rate import squared_error

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
-from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.convert import fit
 from pyimgcomp.core.errors import OptionError
+from pyimgcomp.core.inputs import as_pixels
 
 MAX_SIZE = 65536
 MAX_AREA = 4096  # keeps every squared distance within 32 bits
