@@ -1,5 +1,6 @@
 """The calls that reach every codec."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pyimgcomp.core import container
 from pyimgcomp.core.arrays import Picture, Pixels, bit_depth, peak_value, rescale
 from pyimgcomp.core.convert import Background, fit
 from pyimgcomp.core.errors import ConversionWarning, FormatError, OptionError, warn
+from pyimgcomp.core.frame import Region
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.inputs import as_picture
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
@@ -51,7 +53,8 @@ def encode(
     if chosen.pyic_id:
         from pyimgcomp.codecs import _pyic
 
-        kept = Picture(pixels, picture.icc if icc is None else icc, picture.exif if exif is None else exif)
+        icc, exif = picture.icc if icc is None else icc, picture.exif if exif is None else exif
+        kept = Picture(pixels, icc, exif, metadata=picture.metadata)
         return _pyic.encode(chosen, kept, **settings)
     if icc or exif:
         warn(f"{chosen.name} files hold no metadata: the ICC profile and EXIF were dropped", ConversionWarning)
@@ -94,21 +97,24 @@ def decode(
     data: Data,
     codec: str | None = None,
     *,
+    region: Iterable[int] | None = None,
     max_pixels: int | None = MAX_PIXELS,
     threads: int | None = None,
     **options: Any,
 ) -> Pixels:
     """Restore a picture, as an (H, W) or (H, W, C) array. The format is known by its content.
 
+    `region`, as (left, top, right, bottom), gives only that part, and is quicker for a codec that has tiles.
     Raises FormatError for a damaged file, and LimitError for one with more than `max_pixels` pixels.
     """
-    return decode_picture(data, codec, max_pixels=max_pixels, threads=threads, **options).pixels
+    return decode_picture(data, codec, region=region, max_pixels=max_pixels, threads=threads, **options).pixels
 
 
 def decode_picture(
     data: Data,
     codec: str | None = None,
     *,
+    region: Iterable[int] | None = None,
     max_pixels: int | None = MAX_PIXELS,
     threads: int | None = None,
     **options: Any,
@@ -120,8 +126,9 @@ def decode_picture(
     if chosen.pyic_id:
         from pyimgcomp.codecs import _pyic
 
-        return _pyic.decode(chosen, data, **options)
-    return Picture(chosen.module._decode(data, **options))
+        return _pyic.decode(chosen, data, region=region, **options)
+    pixels = chosen.module._decode(data, **options)
+    return Picture(Region.within(region, pixels.shape[1], pixels.shape[0]).crop(pixels))
 
 
 def info(data: Data, codec: str | None = None) -> Info:

@@ -1,4 +1,4 @@
-"""What all .pyic codecs share: the container around their payloads, and the rate search.
+"""What all .pyic codecs share: the container around their payloads, versions, regions and the rate search.
 
 Their modules deal in payloads alone:
 
@@ -6,26 +6,34 @@ Their modules deal in payloads alone:
     _Dial(pixels, *, threads, **options)    a `core.rate.Dial`; it ignores the options that it steers
     _decode(payload, frame, *, threads, **decode_options) -> pixels
     _describe(payload) -> the options that it records
+
+An old version's module has only the last two. A payload is bytes, or a `Payload` if the version is `in_parts`; then
+`_decode` also takes a checked `region`, and gives only that.
 """
 
 from typing import Any
 
 from pyimgcomp._native.entropy.rangecoder import CorruptError
-from pyimgcomp.codecs._table import Codec
+from pyimgcomp.codecs._table import Codec, Version
 from pyimgcomp.core import container, rate
-from pyimgcomp.core.arrays import Picture, bit_depth, channel_count, peak_value
-from pyimgcomp.core.container import Container, Frame
+from pyimgcomp.core.arrays import Picture, peak_value
+from pyimgcomp.core.container import Container, Payload
 from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.fields import Sliceable
+from pyimgcomp.core.frame import Frame, Region
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.limits import check_size
 
 
-def encode(codec: Codec, picture: Picture, *, psnr: float | None, bpp: float | None, **options: Any) -> bytes:
+def encode(
+    codec: Codec, picture: Picture, *, psnr: float | None = None, bpp: float | None = None, **options: Any
+) -> bytes:
     pixels = picture.pixels
-    frame = Frame(pixels.shape[1], pixels.shape[0], channel_count(pixels), bit_depth(pixels))
+    frame = Frame.of(pixels, options.get("stack", False))
 
-    def wrap(payload: bytes) -> bytes:
-        return container.pack(Container(codec.pyic_id, codec.version, frame, payload, picture.icc, picture.exif))
+    def wrap(payload: bytes | Payload) -> bytes:
+        head, parts = payload if isinstance(payload, Payload) else Payload(payload)
+        return container.pack(Container(codec.pyic_id, codec.version, frame, head, picture.all_metadata, parts))
 
     if psnr is not None:
         return wrap(rate.reach_psnr(codec.module._Dial(pixels, **options), psnr, pixels.size, peak_value(pixels)))
@@ -34,26 +42,40 @@ def encode(codec: Codec, picture: Picture, *, psnr: float | None, bpp: float | N
     return wrap(codec.module._encode(pixels, **options))
 
 
-def decode(codec: Codec, data: bytes, *, max_pixels: int, **options: Any) -> Picture:
-    found = _unpack(codec, data)
-    check_size(found.frame.width, found.frame.height, max_pixels)
+def decode(codec: Codec, data: Sliceable, *, max_pixels: int, region: Any = None, **options: Any) -> Picture:
+    """`data` may be a `FileBytes`, of which only the parts that the region needs are read."""
+    found, version, payload = _unpack(codec, data)
+    frame = found.frame
+    check_size(frame.width, frame.height, max_pixels, frame.layers)
+    region = Region.within(region, frame.width, frame.height)
     try:
-        return Picture(codec.module._decode(found.payload, found.frame, **options), found.icc, found.exif)
+        if version.in_parts:
+            pixels = version.decoder._decode(payload, frame, region=region, **options)
+        else:
+            pixels = region.crop(version.decoder._decode(payload, frame, **options))
     except CorruptError as error:
         raise FormatError(f"the {codec.name} payload is damaged: {error}") from None
+    return Picture.with_metadata(pixels, found.metadata)
 
 
-def describe(codec: Codec, data: bytes) -> Info:
-    found = _unpack(codec, data)
-    return Info(codec.name, *found.frame, codec.module._describe(found.payload), found.icc, found.exif)
+def describe(codec: Codec, data: Sliceable) -> Info:
+    found, version, payload = _unpack(codec, data)
+    for _ in found.parts:  # reading a part checks it
+        pass
+    frame, metadata = found.frame, dict(found.metadata)
+    options, icc, exif = version.decoder._describe(payload), metadata.get("icc"), metadata.get("exif")
+    return Info(codec.name, *frame[:4], options, icc, exif, frame.kind, frame.depth, metadata, found.codec_version)
 
 
-def _unpack(codec: Codec, data: bytes) -> Container:
-    codec_id, version = container.codec_of(data)
+def _unpack(codec: Codec, data: Sliceable) -> tuple[Container, Version, bytes | Payload]:
+    codec_id, number = container.codec_of(data)
     if codec_id != codec.pyic_id:
         raise FormatError(f"this .pyic file was not written by the {codec.name} codec")
-    container.check_version(f"the {codec.name} bitstream", version, codec.version)
-    found = container.unpack(data)
-    if found.frame.channels not in codec.channels or found.frame.bit_depth not in codec.depths:
-        raise FormatError(f"{codec.name} cannot hold {found.frame.channels} channels of {found.frame.bit_depth} bits")
-    return found
+    version, found = codec.version_numbered(number), container.unpack(data)
+    frame = found.frame
+    holds_samples = frame.channels in codec.channels and frame.bit_depth in codec.depths and frame.kind in codec.kinds
+    if not holds_samples or (frame.depth and not codec.stacks):
+        raise FormatError(f"{codec.name} cannot hold {frame.dtype} samples in the shape {frame.shape}")
+    if found.parts and not version.in_parts:
+        raise FormatError(f"a {codec.name} payload of version {number} has no parts")
+    return found, version, Payload(found.payload, found.parts) if version.in_parts else found.payload

@@ -15,7 +15,19 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from pyimgcomp.core.errors import OptionError
+from pyimgcomp.core.fields import check_version
 from pyimgcomp.core.options import Option
+
+
+class Version(NamedTuple):
+    """One bitstream version of a .pyic codec."""
+
+    module: str  # under `codecs`; it has this version's `_decode` and `_describe`
+    in_parts: bool = False
+
+    @property
+    def decoder(self) -> ModuleType:
+        return import_module(f"pyimgcomp.codecs.{self.module}")
 
 
 class Codec(NamedTuple):
@@ -28,12 +40,22 @@ class Codec(NamedTuple):
     decode_options: tuple[Option, ...] = ()
     magics: tuple[bytes, ...] = ()
     pyic_id: int = 0  # its number in the .pyic container, if it uses that
-    version: int = 1  # of its .pyic bitstream
+    versions: tuple[Version, ...] = ()  # of its .pyic bitstream, from 1 up; the last is the one written
     steered: tuple[str, ...] = ()  # the options that `psnr` and `bpp` take the place of
+    kinds: str = "u"  # of samples, by NumPy's letters
+    stacks: bool = False  # whether it holds a depth axis
 
     @property
     def module(self) -> ModuleType:
         return import_module(f"pyimgcomp.codecs.{self.name}")
+
+    @property
+    def version(self) -> int:
+        return max(len(self.versions), 1)
+
+    def version_numbered(self, number: int) -> Version:
+        check_version(f"the {self.name} bitstream", number, len(self.versions))
+        return self.versions[number - 1]
 
 
 TARGETS = (
@@ -52,6 +74,7 @@ _BACKEND = Option("backend", str, "auto", "Which coder runs.", choices=("auto", 
 _ROWS = (
     Codec(
         "hybrid", "the default: small files of any picture", **_PYIC, pyic_id=4, channels=(1, 2, 3, 4), depths=(8,),
+        versions=(Version("hybrid"),),
         steered=("quality",), options=(_QUALITY, _EFFORT, *TARGETS),
     ),
     Codec(
@@ -95,6 +118,7 @@ _ROWS = (
     ),
     Codec(
         "vq", "vector quantisation", **_PYIC, pyic_id=1, channels=(1, 3), depths=(8,), steered=("size",),
+        versions=(Version("vq"),),
         options=(
             _CODEBOOK,
             Option("size", int, None, "Number of code vectors; 256 if trained.", 1, 65536),
@@ -105,6 +129,7 @@ _ROWS = (
     ),
     Codec(
         "vcf", "a tree of flat cells; also lossless", **_PYIC, pyic_id=2, channels=(1, 2, 3, 4), depths=(1, 8, 16),
+        versions=(Version("vcf"),),
         steered=("loss", "max_error"),
         options=(
             Option("loss", float, None, "How much a split must gain, in levels; by default 0, lossless.", 0, 10**9),
@@ -116,10 +141,12 @@ _ROWS = (
     ),
     Codec(
         "pde2", "true edges and optimised diffusion", **_PYIC, pyic_id=5, channels=(1, 3), depths=(8,),
+        versions=(Version("pde2"),),
         steered=("quality",), options=(_QUALITY, _EFFORT, *TARGETS),
     ),
     Codec(
         "dct", "8x8 transforms and Huffman codes", **_PYIC, pyic_id=3, channels=(1, 3), depths=(8,),
+        versions=(Version("dct"),),
         steered=("factor",),
         options=(
             Option("factor", float, 0.5, "Scales JPEG's example quantiser tables.", 0.01, 100),

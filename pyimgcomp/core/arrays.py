@@ -1,6 +1,7 @@
 """The array contract: what callers may hand in, and the one form that the cores see."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +23,16 @@ class Picture:
     exif: bytes | None = None
     # A Netpbm file's maxval, when the samples were scaled from it to span their dtype.
     maxval: int | None = None
+    metadata: Mapping[str, bytes] = field(default_factory=dict)  # all but the ICC profile and EXIF
+
+    @classmethod
+    def with_metadata(cls, pixels: Pixels, metadata: Mapping[str, bytes]) -> "Picture":
+        others = {name: value for name, value in metadata.items() if name not in ("icc", "exif")}
+        return cls(pixels, metadata.get("icc"), metadata.get("exif"), metadata=others)
+
+    @property
+    def all_metadata(self) -> dict[str, bytes]:
+        return {name: value for name, value in (("icc", self.icc), ("exif", self.exif)) if value} | dict(self.metadata)
 
 
 def checked_pixels(image: object) -> Pixels:

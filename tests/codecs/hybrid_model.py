@@ -478,15 +478,14 @@ def table(data, count):
     return iter(numbers[1:])
 
 
-def decode(file):
-    """A lossy file without alpha or metadata."""
-    data = Bytes(file[7:-4])
-    count, width, height, _ = data.take(1)[0] % 4 + 1, *(data.varint() for _ in range(3))
+def decode(payload, width, height, count):
+    """A lossy one without alpha."""
+    data = Bytes(payload)
     step, tools, columns, rows = (data.varint() for _ in range(4))
     ranges = [(4 * data.varint(), 4 * data.varint()) for _ in range(count)]
     numbers, strengths = divmod(data.varint(), 64)
     filters = table(data.take(data.varint()), numbers) if numbers else iter([0] * count)
-    sizes = [data.varint() for _ in range(columns * rows - 1)] + [len(file)]
+    sizes = [data.varint() for _ in range(columns * rows - 1)] + [len(payload)]
     planes = np.zeros((count, height + -height % 64, width + -width % 64), np.int64)
     layers = [luma := Layer(planes[:1], ranges, None, tools, step)]
     layers += [Layer(planes[1:], ranges[1:], luma, tools, step)] * (count > 1)

@@ -43,7 +43,7 @@ def test_a_decoder_written_from_the_format_page_agrees():
     for image, quality, effort in [*cases, (equally_bright, 60, 5), (drawn_picture()[200:330, 90:230], 70, 7)]:
         payload, expected = hybrid._Dial(image, effort=effort, threads=2).code(step_for(quality))
         frame = container.Frame(image.shape[1], *expected.shape[::2], 8)
-        decoded = hybrid_model.decode(container.pack(container.Container(4, 1, frame, payload)))
+        decoded = hybrid_model.decode(payload, *frame[:3])
         np.testing.assert_array_equal(decoded, expected.reshape(image.shape))
     kinds = {(layer, kind) for layer in ("luma", "chroma") for kind in range(4)} - {("luma", hybrid_model.GUIDED)}
     assert set(hybrid_model.used) >= {*kinds, None, (1, 1), ("wiener", True), ("wiener", False)}

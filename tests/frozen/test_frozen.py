@@ -16,7 +16,7 @@ from pyimgcomp.video import _container
 from tests.support import CONFORMANCE
 
 FOLDER = Path(__file__).parent
-HASHES = dict(line.split()[::-1] for line in (FOLDER / "pixels.sha256").read_text().splitlines())
+HASHES = dict(line.split()[::-1] for path in sorted(FOLDER.glob("*.sha256")) for line in path.read_text().splitlines())
 
 
 def pixel_hash(path):
@@ -28,7 +28,10 @@ def pixel_hash(path):
         arrays = [pyimgcomp.decode(path.read_bytes(), **options)]
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(f"{array.shape} {array.dtype.name}".encode() + array.astype(np.dtype("<u2")).tobytes())
+        stored_as = np.dtype("u2") if array.dtype.name in ("bool", "uint8") else array.dtype
+        digest.update(
+            f"{array.shape} {array.dtype.name}".encode() + array.astype(stored_as.newbyteorder("<")).tobytes()
+        )
     return digest.hexdigest()
 
 
