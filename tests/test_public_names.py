@@ -7,7 +7,7 @@ import pytest
 PUBLIC = {
     "": """encode decode info imread imwrite inpaint restore encode_folder decode_folder Info Error FormatError
         LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning""",
-    ".analysis": "psnr ssim bd_rate difference Difference compare Comparison",
+    ".analysis": "psnr ssim ssimulacra2 bd_rate difference Difference compare Comparison",
     ".restoration": "inpaint restore diagnose Diagnosis repair Repair adaptive_median",
     ".video": "Writer Reader Damage encode_file decode_file",
     ".codecs.comp40": "pack unpack Fields",
