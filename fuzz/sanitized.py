@@ -4,40 +4,55 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
+from fuzz.target import ROOT
 from pyimgcomp import _native
 
-ROOT = Path(__file__).parent.parent
 WORK = ROOT / "build" / "fuzz"
 
 _FLAGS = (
     "-O1 -gline-tables-only -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all"
-    " -fno-wrapv"  # Python's own -fwrapv would hide signed overflow
+    " -Qunused-arguments -fno-wrapv"  # Python's own -fwrapv would hide signed overflow
     " -fno-sanitize=pointer-overflow"  # Cython adds 0 to NULL in every call without arguments
 )
 _LEVEL_FLAGS = {"baseline": "", "avx2": "-mavx2 -mfma -mbmi -mbmi2 -mlzcnt -mpopcnt"}
 
+_SOURCES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("pyx/**/*.pyx"))]
+_CORES = {".".join([_native.__name__, *source.with_suffix("").parts[1:]]): source for source in _SOURCES}
+_ALWAYS = [f"{_native.__name__}.{core}" for core in ("runtime.cpu", "entropy.rangecoder")]  # `_native` looks for them
 
-def build() -> Path:
-    """Bring the copy for this CPU level up to date, and return its folder. Only what changed is compiled."""
+
+def modules_for(name: str, seeds: Path) -> list[str]:
+    """What the target loads to parse its seeds, and every core in its codec's folder, which a mutant may reach."""
+    command = [sys.executable, "-m", "fuzz.probe", name, str(seeds)]
+    loaded = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
+    return [*loaded, *(module for module, source in _CORES.items() if source.parts[1] == name)]
+
+
+def build(modules: Iterable[str]) -> Path:
+    """Bring these modules up to date in the copy for this CPU level, and return its folder."""
     level = _native.level if _native.level in _LEVEL_FLAGS else "avx2"  # AVX-512 has no source of its own
     folder = WORK / level
-    for name in ("pyimgcomp", "pyx", "fuzz"):
-        ignored = shutil.ignore_patterns("*.so", "__pycache__", *_native.LEVELS)
-        shutil.copytree(ROOT / name, folder / name, ignore=ignored, dirs_exist_ok=True)
-    for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy2(ROOT / name, folder)
-    shutil.copy2(ROOT / "fuzz" / "arena.pyx", folder / "pyx" / "runtime")
-    stamp = folder / ".built"
-    if not stamp.exists() or any(path.stat().st_mtime > stamp.stat().st_mtime for path in folder.glob("pyx/**/*.*")):
-        print("Compiling the cores with sanitizers", flush=True)
-        compiler = {"CC": "clang", "LDSHARED": "clang -shared"}
-        environment = os.environ | compiler | {"PYIMGCOMP_CFLAGS": f"{_FLAGS} {_LEVEL_FLAGS[level]}"}
-        command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
-        subprocess.run(command, cwd=folder, env=environment, check=True)
-        stamp.touch()
+    _stage(folder, {_CORES[module] for module in (*modules, *_ALWAYS) if module in _CORES})
+    print("Compiling the cores with sanitizers", flush=True)
+    compiler = {"CC": "clang", "LDSHARED": "clang -shared"}
+    environment = os.environ | compiler | {"PYIMGCOMP_CFLAGS": f"{_FLAGS} {_LEVEL_FLAGS[level]}"}
+    command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+    subprocess.run(command, cwd=folder, env=environment, check=True)
     return folder
+
+
+def _stage(folder: Path, sources: set[Path]) -> None:
+    """Copy the project with only these cores. Times are kept, so that `setup.py` compiles only what changed."""
+    for name in ("pyimgcomp", "pyx", "fuzz"):  # removed first, so that no stale core can be loaded
+        shutil.rmtree(folder / name, ignore_errors=True)
+        ignored = shutil.ignore_patterns("*.so", "*.pyx", "__pycache__", *_native.LEVELS)
+        shutil.copytree(ROOT / name, folder / name, ignore=ignored)
+    for path in (*sources, *map(Path, ("setup.py", "pyproject.toml", "README.md", "LICENSE"))):
+        shutil.copy2(ROOT / path, folder / path)
+    shutil.copy2(ROOT / "fuzz" / "arena.pyx", folder / "pyx" / "runtime")
 
 
 def environment() -> dict[str, str]:
@@ -50,5 +65,6 @@ def environment() -> dict[str, str]:
         "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1",
         "UBSAN_OPTIONS": "print_stacktrace=1",
         "PYTHONMALLOC": "malloc",  # so that each bytes object has its own guard zones
+        "PYTHONPATH": "",  # the copy, in the working folder, must be the only one
         "OPENBLAS_NUM_THREADS": "1",
     }

@@ -87,7 +87,7 @@ pyimgcomp.imwrite("old.c40", numpy.zeros((64, 64, 3), "uint8"))
 def test_ten_thousand_round_trips_leak_nothing():
     code = """
 import ctypes, gc, json, os, sys, pyimgcomp
-from fuzz.targets import drawing
+from fuzz.target import drawing
 from pyimgcomp.codecs._table import CODECS
 
 class Heap(ctypes.Structure):
