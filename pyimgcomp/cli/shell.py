@@ -92,7 +92,9 @@ def about(path: str) -> Iterator[None]:
 def read_input(path: str) -> bytes:
     from pathlib import Path
 
-    return sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    from pyimgcomp.core.storage import read_fully
+
+    return read_fully(sys.stdin.buffer) if path == "-" else Path(path).read_bytes()
 
 
 def lift_pillows_limit() -> None:
@@ -123,12 +125,12 @@ def check_output(path: str, *inputs: str) -> None:
 
 
 def write_output(path: str, data: bytes) -> None:
-    from pyimgcomp.core.storage import naming, write_bytes
+    from pyimgcomp.core.storage import naming, write_bytes, write_fully
 
     if path != "-":
         return write_bytes(path, data)
     with naming("standard output"):
-        sys.stdout.buffer.write(data)
+        write_fully(sys.stdout.buffer, data)
         sys.stdout.buffer.flush()
 
 
