@@ -1,5 +1,6 @@
 """The one way in for every image file, whatever its name says it is."""
 
+import os
 from pathlib import Path
 from typing import IO, Any
 
@@ -9,9 +10,9 @@ from pyimgcomp.codecs import _dispatch
 from pyimgcomp.core.arrays import Picture, Pixels, rescale
 from pyimgcomp.core.errors import FormatError, LimitError, OptionError
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
-from pyimgcomp.core.storage import PathLike, naming
+from pyimgcomp.core.orientation import upright
+from pyimgcomp.core.storage import PathLike, naming, read_fully
 from pyimgcomp.files import netpbm, through_pillow
-from pyimgcomp.files.orientation import upright
 
 
 def imread(path: PathLike | IO[bytes], *, max_pixels: int | None = MAX_PIXELS, **options: Any) -> Pixels:
@@ -21,7 +22,7 @@ def imread(path: PathLike | IO[bytes], *, max_pixels: int | None = MAX_PIXELS, *
     `options` go to `pyimgcomp.decode` if the file is one of ours.
     """
     with naming(getattr(path, "name", "the stream") if hasattr(path, "read") else path):
-        data = path.read() if hasattr(path, "read") else Path(path).read_bytes()
+        data = Path(path).read_bytes() if isinstance(path, str | os.PathLike) else read_fully(path)
         return np.require(parse_picture(data, max_pixels=max_pixels, **options).pixels, requirements="W")
 
 

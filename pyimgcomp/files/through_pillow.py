@@ -11,9 +11,9 @@ from pyimgcomp.codecs import _dispatch
 from pyimgcomp.core.arrays import Picture, rescale
 from pyimgcomp.core.errors import ConversionWarning, Error, FormatError, LimitError, warn
 from pyimgcomp.core.limits import check_size
+from pyimgcomp.core.orientation import ORIENTATION, upright
 from pyimgcomp.core.pil import from_pil
 from pyimgcomp.files import deep, tiff
-from pyimgcomp.files.orientation import ORIENTATION, upright
 
 _PNG_DEPTH = 24
 _BMP_RLE4 = 2

@@ -9,14 +9,21 @@ from pyimgcomp.core.arrays import Picture
 from pyimgcomp.core.convert import Background
 from pyimgcomp.core.errors import ConversionWarning, warn
 from pyimgcomp.core.limits import MAX_PIXELS
-from pyimgcomp.files.orientation import upright
+from pyimgcomp.core.orientation import upright
 from pyimgcomp.files.reading import parse_picture
 from pyimgcomp.files.writing import serialize
 
 
 def encode_file(
-    data: bytes, codec: str | None = None, *, strip: bool = False, max_pixels: int | None = MAX_PIXELS, **options: Any
+    data: bytes,
+    codec: str | None = None,
+    *,
+    lossless: bool = False,
+    strip: bool = False,
+    max_pixels: int | None = MAX_PIXELS,
+    **options: Any,
 ) -> bytes:
+    options = {"max_error": 0} | options if lossless else options
     exact = options.get("max_error") is not None
     picture = parse_picture(data, max_pixels=max_pixels, exact=exact, threads=options.get("threads"))
     picture = _stripped(picture) if strip else picture
