@@ -10,6 +10,7 @@ A .pyic codec's differ a little: see `_pyic.py`. For `demo` any codec may add
 `_illustrate(data, decoded_rgb) -> (caption, picture)`, which shows what is stored.
 """
 
+from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -34,7 +35,7 @@ class Codec(NamedTuple):
     name: str
     summary: str
     extensions: tuple[str, ...]
-    channels: tuple[int, ...]
+    channels: Sequence[int]
     depths: tuple[int, ...]
     options: tuple[Option, ...]
     decode_options: tuple[Option, ...] = ()
@@ -76,6 +77,16 @@ _ROWS = (
         "hybrid", "the default: small files of any picture", **_PYIC, pyic_id=4, channels=(1, 2, 3, 4), depths=(8,),
         versions=(Version("hybrid"),),
         steered=("quality",), options=(_QUALITY, _EFFORT, *TARGETS),
+    ),
+    Codec(
+        "lossless", "photographs and arrays, exactly or within a bound", **_PYIC, pyic_id=6,
+        channels=range(1, 2**20 + 1), depths=(1, 8, 16, 32, 64), kinds="uif", stacks=True,
+        versions=(Version("lossless", in_parts=True),),
+        options=(
+            Option("max_error", float, 0, "No sample is off by more than this; 0 is lossless.", 0),
+            _EFFORT,
+            Option("stack", bool, False, "The first axis is depth: slices, pages or frames."),
+        ),
     ),
     Codec(
         "pde", "edges and diffusion, as PDE1 files", (".pde",), channels=(3,), depths=(8,), magics=(b"PDE1",),
