@@ -32,6 +32,9 @@ typedef __m256i i32x8;
 INLINE i16x16 i16_all_pairs(const int16_t *pair) { int32_t both; memcpy(&both, pair, 4); return _mm256_set1_epi32(both); }
 INLINE i16x16 i16_select(i16x16 mask, i16x16 yes, i16x16 no) { return _mm256_blendv_epi8(no, yes, mask); }
 INLINE int i16_any(i16x16 a) { return !_mm256_testz_si256(a, a); }
+INLINE uint32_t i16_sign_bits(i16x16 a) {
+    return _mm_movemask_epi8(_mm_packs_epi16(_mm256_castsi256_si128(a), _mm256_extracti128_si256(a, 1)));
+}
 INLINE i16x16 i16_load_halves(const int16_t *low, const int16_t *high) {
     return _mm256_set_m128i(_mm_loadu_si128((const __m128i *)high), _mm_loadu_si128((const __m128i *)low));
 }
@@ -113,6 +116,8 @@ INLINE i16x16 i16_shift_right(i16x16 a, int count) { EACH_I16(a.lane[i] >> count
 /* Each lane of `mask` is 0 or -1. */
 INLINE i16x16 i16_select(i16x16 mask, i16x16 yes, i16x16 no) { EACH_I16(mask.lane[i] ? yes.lane[i] : no.lane[i]); }
 INLINE int i16_any(i16x16 a) { int16_t any = 0; for (int i = 0; i < 16; i++) any |= a.lane[i]; return any != 0; }
+/* Bit i is set if lane i is negative. */
+INLINE uint32_t i16_sign_bits(i16x16 a) { uint32_t bits = 0; for (int i = 0; i < 16; i++) bits |= (a.lane[i] < 0) << i; return bits; }
 /* Zips and packs work within each half of eight lanes, so packing the products of two zips restores the order. */
 INLINE i16x16 i16_zip_low(i16x16 a, i16x16 b) { EACH_I16((i % 2 ? b.lane : a.lane)[i / 8 * 8 + i % 8 / 2]); }
 INLINE i16x16 i16_zip_high(i16x16 a, i16x16 b) { EACH_I16((i % 2 ? b.lane : a.lane)[i / 8 * 8 + i % 8 / 2 + 4]); }
