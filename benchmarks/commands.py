@@ -27,7 +27,8 @@ def _run(*command: object, cores: list[int] | None = None) -> None:
 def run() -> Iterator[Figure]:
     calls = partial(_run, _PROGRAM, "--help"), partial(_run, sys.executable, "-c", "import click")
     ours, click = best_times(calls, 20)
-    yield Figure("`pyimgcomp --help`", ours / click, "× importing click", at_most=2, note=f"{ours * 1e3:.0f} ms")
+    note = f"{ours * 1e3:.0f} ms"
+    yield Figure("`pyimgcomp --help`", ours / click, "× importing click", at_most=2, note=note, threads=(1, 1))
     cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
     if len(cores) >= 2:
         yield _folder_speedup(cores)
@@ -46,4 +47,5 @@ def _folder_speedup(cores: list[int]) -> Figure:
 
         one, two = best_times([partial(encode, 1), partial(encode, 2)], 3)
     name = f"Encode a folder of {_FILES} PNG photographs, two cores"
-    return Figure(name, one / two, "× as fast as one", at_least=1.7, note=f"{two:.2f} s against {one:.2f} s")
+    note = f"{two:.2f} s against {one:.2f} s"
+    return Figure(name, one / two, "× as fast as one", at_least=1.7, note=note, threads=(2, 1))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Figure, best_time
+from benchmarks.harness import Figure, best_times
 from pyimgcomp.codecs import jbig
 from pyimgcomp.core.arrays import Bytes
 
@@ -56,11 +56,8 @@ def run() -> Iterator[Figure]:
             encode = partial(jbig.encode_bits, page, stripe_height=stripe_height, typical_prediction=predicts)
             stream, packed = encode(), np.packbits(page, axis=1)
             peer_encode = partial(peer.encode, packed, page.shape[1], stripe_height, 8 * predicts)
-            seconds[0] += best_time(peer_encode), best_time(encode)
-            seconds[1] += (
-                best_time(partial(peer.decode, stream)),
-                best_time(partial(jbig.decode_bits, stream)),
-            )
+            seconds[0] += best_times([peer_encode, encode])
+            seconds[1] += best_times([partial(peer.decode, stream), partial(jbig.decode_bits, stream)])
         for way, (theirs, ours) in zip(("Encode", "Decode"), seconds, strict=True):
-            note = f"{ours / len(pages) * 1e3:.2g} ms a page, one thread"
-            yield Figure(f"{way} CCITT, {label}", theirs / ours, "× as fast as libjbig", at_least=3, note=note)
+            name, note = f"{way} CCITT, {label}", f"{ours / len(pages) * 1e3:.2g} ms a page"
+            yield Figure(name, theirs / ours, "× as fast as libjbig", at_least=3, note=note, threads=(1, 1))

@@ -1,16 +1,14 @@
 """The PDE2 codec, and its optimised masks and values."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
 import pyimgcomp
 from benchmarks import datasets
-from benchmarks.curves import against_peer, bd_figure, our_curves
-from benchmarks.harness import THREADS, Call, Figure, best_time, pillow_decode
-from benchmarks.hybrid import hybrid_curves
+from benchmarks.harness import THREADS, Figure, jpeg_encoding, pillow_decode, race, side_by_side
+from benchmarks.rates import bd_figure, ours, peer
 from pyimgcomp._native.diffusion.multigrid import Solver
 from pyimgcomp.analysis import psnr
 from pyimgcomp.analysis._peers import PEERS
@@ -21,12 +19,11 @@ from pyimgcomp.core.arrays import Bits, Pixels
 QUALITIES = {"graphics": (10, 35, 60, 80, 92), "depth": (0, 12, 25, 45, 65, 85), "kodak": (30, 55, 78, 94)}
 JPEG2000_TARGETS = {"graphics": -20, "depth": -60, "kodak": None}
 DENSITY = 0.05
-REPEATS = (2, 5)  # of encoding, which takes about a second a picture, and of decoding
+HYBRID = ours("hybrid", "quality", (0, 15, 30, 45, 60, 75, 88))
 
 
 def run() -> Iterator[Figure]:
     yield against_pde1()
-    yield from rates()
     yield optimised_mask()
     yield from speeds()
 
@@ -37,8 +34,7 @@ def against_pde1() -> Figure:
         target = psnr(image, pyimgcomp.decode(old, threads=1))
         return len(old), len(pyimgcomp.encode(image, "pde2", psnr=target, threads=1))
 
-    with ThreadPoolExecutor(THREADS) as pool:
-        old, new = np.transpose(list(pool.map(sizes, datasets.images("graphics"))))
+    old, new = np.transpose(side_by_side(sizes, datasets.images("graphics")))
     note = f"by picture, {min(old / new):.3g}× to {max(old / new):.3g}×"
     name = "Total size at PDE1's PSNR on each picture, graphics"
     return Figure(name, old.sum() / new.sum(), "× smaller", at_least=8, note=note)
@@ -46,10 +42,10 @@ def against_pde1() -> Figure:
 
 def rates() -> Iterator[Figure]:
     for folder, qualities in QUALITIES.items():
-        ours = our_curves(folder, "pde2", "quality", qualities)
-        yield against_peer(folder, ours, "jpeg2000", JPEG2000_TARGETS[folder])
-        yield against_peer(folder, ours, "avif", None)
-        yield bd_figure(f"BD-rate against hybrid, {folder}", hybrid_curves(folder), ours, None)
+        coder = ours("pde2", "quality", qualities)
+        yield bd_figure(folder, coder, peer("jpeg2000"), at_most=JPEG2000_TARGETS[folder])
+        yield bd_figure(folder, coder, peer("avif"))
+        yield bd_figure(folder, coder, HYBRID)
 
 
 def _inpainted_psnr(image: Pixels, values: Pixels, known: Bits) -> float:
@@ -65,27 +61,18 @@ def optimised_mask() -> Figure:
         values = pde2.optimize_values(image, chosen, threads=1)
         return _inpainted_psnr(image, image, random), _inpainted_psnr(image, values, chosen)
 
-    with ThreadPoolExecutor(THREADS) as pool:
-        plain, optimised = np.mean(list(pool.map(both, datasets.grey("kodak"))), axis=0)
+    plain, optimised = np.mean(side_by_side(both, datasets.grey("kodak")), axis=0)
     name, note = "Optimised mask and values at 5%, grey kodak", f"{optimised:.2f} dB against {plain:.2f}"
     return Figure(name, optimised - plain, " dB above random", at_least=6, note=note)
 
 
 def speeds() -> Iterator[Figure]:
     """At the default quality and effort. AVIF runs at quality 75, which gives a similar PSNR."""
-    seconds = np.zeros((2, 3))
-    for image in datasets.images("graphics"):
-        encode = partial(pyimgcomp.encode, image, "pde2")
-        avif = partial(PEERS["avif"].encode, image, 75, max_threads=THREADS)
-        jpeg = PEERS["jpeg"].encode(image, 90, subsampling=0, optimize=False)
-        pairs: list[tuple[Call, Call]] = [
-            (avif, encode),
-            (partial(pillow_decode, jpeg), partial(pyimgcomp.decode, encode())),
-        ]
-        for row, (peer, ours) in enumerate(pairs):
-            calls = peer, partial(ours, threads=THREADS), partial(ours, threads=1)
-            seconds[row] += [best_time(call, REPEATS[row]) for call in calls]
-    rows = (("Encode", "AVIF", 10), ("Decode", "JPEG", 20))
-    for (way, label, target), (theirs, threaded, alone) in zip(rows, seconds, strict=True):
-        note = f"{alone / theirs:.3g}× on one thread"
-        yield Figure(f"{way}, graphics", threaded / theirs, f"× {label}", at_most=target, note=note)
+    images = datasets.images("graphics")
+    encodings = [(partial(pyimgcomp.encode, i, "pde2"), partial(PEERS["avif"].encode, i, 75, THREADS)) for i in images]
+    yield race("Encode, graphics", encodings, "AVIF", peer_threads=THREADS, at_most=10, repeats=2)
+    decodings = (
+        (partial(pyimgcomp.decode, pyimgcomp.encode(image, "pde2")), partial(pillow_decode, jpeg_encoding(image)()))
+        for image in images
+    )
+    yield race("Decode, graphics", decodings, "JPEG", peer_threads=1, at_most=20)

@@ -10,7 +10,7 @@ from scipy import sparse
 from skimage.restoration import inpaint_biharmonic
 
 from benchmarks import datasets
-from benchmarks.harness import THREADS, Call, Figure, best_time, peak_bytes
+from benchmarks.harness import THREADS, Call, Figure, best_times, peak_bytes, race
 from pyimgcomp import inpaint, restore
 from pyimgcomp.analysis import psnr
 from pyimgcomp.core.arrays import Bits, Pixels
@@ -18,10 +18,7 @@ from pyimgcomp.restoration import adaptive_median, diagnose
 
 
 def run() -> Iterator[Figure]:
-    cv2.setNumThreads(THREADS)
     yield from quality()
-    yield from speed()
-    yield from scaling()
     yield from diagnosis()
 
 
@@ -52,39 +49,33 @@ def quality() -> Iterator[Figure]:
         yield Figure(name, ours - theirs, " dB", at_least=target, note=f"{ours:.2f} dB against {theirs:.2f}")
 
 
-def race(name: str, peer: str, calls: list[tuple[Call, Call]], target: float, peer_repeats: int = 5) -> Figure:
-    """Each pair is our call and the peer's on one image."""
-    threaded, alone = (sum(best_time(partial(ours, threads=n)) for ours, _ in calls) for n in (THREADS, 1))
-    theirs = sum(best_time(call, peer_repeats) for _, call in calls)
-    note = f"{threaded / len(calls) * 1e3:.3g} ms an image; {theirs / alone:.3g}× on one thread; {len(calls)} images"
-    note += f", the peer best of {peer_repeats}" if peer_repeats != 5 else ""
-    return Figure(name, theirs / threaded, f"× as fast as {peer}", at_least=target, note=note)
-
-
 def speed() -> Iterator[Figure]:
-    """The slow peers run on every eighth image."""
+    """The slow peers run on every eighth image, and have one thread by nature."""
+    cv2.setNumThreads(THREADS)
+    slow_race = partial(race, peer_threads=1, peer_repeats=2)
     images = datasets.grey("kodak")
     calls: list[tuple[Call, Call]] = []
     for seed, image in enumerate(images[::8]):
         damaged, mask = salted(image, 0.5, seed)
         calls.append((partial(restore, damaged), partial(inpaint_biharmonic, damaged, mask)))
-    yield race("restore, grey, 50%", "scikit-image's inpaint_biharmonic", calls, 5, peer_repeats=2)
+    yield slow_race("restore, grey, 50%", calls, "scikit-image's inpaint_biharmonic", at_least=5)
 
     sparse_images = [salted(image, 0.95, seed) for seed, image in enumerate(images[::8])]
     calls = [
         (partial(inpaint, image, mask), partial(cv2.inpaint, image, mask.view(np.uint8), 3, cv2.INPAINT_TELEA))
         for image, mask in sparse_images
     ]
-    yield race("harmonic, grey, 95% missing", "OpenCV's Telea", calls, 25, peer_repeats=2)
+    yield slow_race("harmonic, grey, 95% missing", calls, "OpenCV's Telea", at_least=25)
     calls = [
         (partial(inpaint, image, mask), partial(solve_with_pyamg, *laplace_system(image, mask)))
         for image, mask in sparse_images
     ]
-    yield race("harmonic, grey, 95% missing", "PyAMG", calls, 80, peer_repeats=2)
+    yield slow_race("harmonic, grey, 95% missing", calls, "PyAMG", at_least=80)
 
     noisy = [salted(image, 0.2, seed)[0] for seed, image in enumerate(images)]
     calls = [(partial(adaptive_median, image), partial(cv2.medianBlur, image, 7)) for image in noisy]
-    yield race("adaptive_median, grey, 20%", "OpenCV's 7×7 medianBlur", calls, 1)
+    yield race("adaptive_median, grey, 20%", calls, "OpenCV's 7×7 medianBlur", peer_threads=1, at_least=1)
+    yield from scaling()
 
 
 def laplace_system(image: Pixels, mask: Bits) -> tuple[object, Pixels]:
@@ -115,12 +106,12 @@ def scaling() -> Iterator[Figure]:
     for method, repeats in (("harmonic", 5), ("biharmonic", 2)):
         for label, (small_mask, large_mask) in masks.items():
             call = partial(inpaint, large, large_mask, method, threads=THREADS)
-            each = best_time(call, repeats) / large.size
-            base = best_time(partial(inpaint, small, small_mask, method, threads=THREADS)) / small.size
-            name = f"{method}, 12 megapixels, {label}"
-            yield Figure(f"{name}: time a pixel", each / base, "× that at 1.2", 2, note=f"{each * 1e9:.3g} ns a pixel")
+            calls = partial(inpaint, small, small_mask, method, threads=THREADS), call
+            base, each = np.divide(best_times(calls, (5, repeats)), (small.size, large.size))
+            name, note = f"{method}, 12 megapixels, {label}", f"{each * 1e9:.3g} ns a pixel"
+            yield Figure(f"{name}: time a pixel", each / base, "× that at 1.2", 2, note=note, threads=(THREADS,))
             peak = (peak_bytes(call) + large.nbytes + large_mask.nbytes) / large.size
-            yield Figure(f"{name}: peak", peak, " bytes a sample", at_most=100)
+            yield Figure(f"{name}: peak", peak, " bytes a sample", at_most=100, threads=(THREADS,))
 
 
 def trials(image: Pixels, seed: int) -> Iterator[tuple[str, Pixels]]:

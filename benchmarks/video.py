@@ -1,6 +1,7 @@
 """Fixed-camera video beside x264 and x265, which run in this process through PyAV."""
 
 import io
+import json
 import math
 import os
 from collections.abc import Iterator
@@ -12,7 +13,8 @@ import av
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.harness import THREADS, Figure, best_times, peak_bytes
+from benchmarks.cache import digest, remembered
+from benchmarks.harness import THREADS, Figure, peak_bytes, race
 from pyimgcomp import video
 from pyimgcomp.analysis import bd_rate
 from pyimgcomp.core.rate import squared_error
@@ -21,6 +23,7 @@ from pyimgcomp.video._frames import Planes, to_planes
 
 CRFS = (22, 27, 32, 37)
 QUALITIES = (25, 45, 62, 75, 81)
+PEER_OPTIONS = {"preset": "medium", "tune": "psnr"}
 TIMED_CRF = 27
 MOVING = 25  # levels from the clip's median
 
@@ -33,15 +36,14 @@ class Point(NamedTuple):
     moving_psnr: float
 
 
-def clips() -> dict[str, tuple[Clip, Any]]:
+def clips(in_hd: bool, most_frames: int) -> Iterator[tuple[str, Clip, Any]]:
     if datasets.ROOT is None:
-        return {"drawn": (_stand_in(), 25)}
-    found = {}
-    for path in sorted((datasets.ROOT / "video").iterdir()):
-        with path.open("rb") as file:
-            form, frames = _pyav.read(file, 2**31)
-            found[path.stem] = [to_planes(planes, False) for planes in islice(frames, 300)], form.fps
-    return found
+        yield "drawn", _stand_in(), 25
+    for path in datasets.paths("video"):
+        if path.stem.endswith("720p") == in_hd:
+            with path.open("rb") as file:
+                form, frames = _pyav.read(file, 2**31)
+                yield path.stem, [to_planes(planes, False) for planes in islice(frames, most_frames)], form.fps
 
 
 def _stand_in() -> Clip:
@@ -60,7 +62,7 @@ def peer_encode(name: str, clip: Clip, fps: Any, crf: int) -> list[bytes]:
     context.height, context.width = clip[0][0].shape
     context.pix_fmt, context.framerate, context.time_base = "yuv420p", fps, 1 / fps
     context.gop_size, context.thread_count, context.thread_type = 250, THREADS, "FRAME"
-    context.options = {"preset": "medium", "tune": "psnr", "crf": str(crf)}
+    context.options = PEER_OPTIONS | {"crf": str(crf)}
     if name == "libx265":
         context.options |= {"x265-params": "log-level=none:info=0"}
     packets = []
@@ -71,6 +73,10 @@ def peer_encode(name: str, clip: Clip, fps: Any, crf: int) -> list[bytes]:
         frame.pts = number
         packets += context.encode(frame)
     return [bytes(packet) for packet in (*packets, *context.encode())]
+
+
+def peer_play(packets: list[bytes]) -> int:
+    return sum(1 for _ in peer_decode("h264", packets))
 
 
 def peer_decode(name: str, packets: list[bytes]) -> Iterator[Any]:
@@ -87,14 +93,19 @@ def encode(clip: Clip, fps: Any, quality: float, threads: int = THREADS) -> byte
     return file.getvalue()
 
 
-def decode(data: bytes) -> Iterator[Any]:
-    return iter(video.Reader(io.BytesIO(data), threads=THREADS))
+def decode(data: bytes, threads: int = THREADS) -> Iterator[Any]:
+    return iter(video.Reader(io.BytesIO(data), threads=threads))
+
+
+def play(data: bytes, threads: int) -> int:
+    return sum(1 for _ in decode(data, threads))
 
 
 class Judge:
     def __init__(self, clip: Clip) -> None:
         median = np.median([planes[0] for planes in clip], axis=0)
         self.clip, self.moving = clip, [np.abs(planes[0] - median) > MOVING for planes in clip]
+        self.digest = digest(MOVING, *(plane for planes in clip for plane in planes))
 
     def point(self, size: int, frames: Iterator[Planes]) -> Point:
         totals = np.zeros((2, 2))
@@ -104,9 +115,13 @@ class Judge:
         return Point(size, *(10 * math.log10(255**2 * count / error) for error, count in totals))
 
     def peer_curve(self, name: str, fps: Any) -> list[Point]:
-        streams = (peer_encode(name, self.clip, fps, crf) for crf in CRFS)
-        decoder = {"libx264": "h264", "libx265": "hevc"}[name]
-        return [self.point(sum(map(len, s)), map(_pyav._views, peer_decode(decoder, s))) for s in streams]
+        def measure(crf: int) -> str:
+            packets = peer_encode(name, self.clip, fps, crf)
+            frames = peer_decode({"libx264": "h264", "libx265": "hevc"}[name], packets)
+            return json.dumps(self.point(sum(map(len, packets)), map(_pyav._views, frames)))
+
+        key = name, PEER_OPTIONS, av.__version__, self.digest, fps
+        return [Point(*json.loads(remembered(partial(measure, crf), *key, crf))) for crf in CRFS]
 
 
 def bd(theirs: list[Point], ours: list[Point], axis: int) -> float:
@@ -122,8 +137,20 @@ def record(clip: Clip, repeats: int) -> None:
 
 
 def run() -> Iterator[Figure]:
-    rates, seconds = [], np.zeros((2, 2))
-    for name, (clip, fps) in (all_clips := clips()).items():
+    yield from beside_peers(clips(in_hd=False, most_frames=300), repeats=3)
+    _, clip, _ = next(clips(in_hd=False, most_frames=140))
+    short, long = (peak_bytes(partial(record, clip, repeats)) for repeats in (1, 10))
+    name, note = "Peak memory on a clip ten times as long", f"{long / 1e6:.0f} MB"
+    yield Figure(name, long / short, "×", at_most=1.1, note=note, threads=(THREADS,))
+
+
+def hd() -> Iterator[Figure]:
+    yield from beside_peers(clips(in_hd=True, most_frames=100), repeats=1)
+
+
+def beside_peers(named_clips: Iterator[tuple[str, Clip, Any]], repeats: int) -> Iterator[Figure]:
+    rates, encodings = [], []
+    for name, clip, fps in named_clips:
         judge = Judge(clip)
         ours = [judge.point(len(data := encode(clip, fps, quality)), decode(data)) for quality in QUALITIES]
         x264, x265 = judge.peer_curve("libx264", fps), judge.peer_curve("libx265", fps)
@@ -131,16 +158,12 @@ def run() -> Iterator[Figure]:
         note = f"{rates[-1][1]:.3g}% on moving pixels; {rates[-1][2]:.3g}% against x265"
         yield Figure(f"BD-rate against x264, {name}", rates[-1][0], "%", at_most=0, note=note)
         quality = float(np.interp(x264[CRFS.index(TIMED_CRF)].psnr, [point.psnr for point in ours], QUALITIES))
-        theirs, mine = partial(peer_encode, "libx264", clip, fps, TIMED_CRF), partial(encode, clip, fps, quality)
-        packets, data = theirs(), mine()
-        seconds[0] += best_times([theirs, mine])
-        plays = (lambda p=packets: sum(1 for _ in peer_decode("h264", p))), lambda d=data: sum(1 for _ in decode(d))
-        seconds[1] += best_times(plays)
+        encodings.append((partial(encode, clip, fps, quality), partial(peer_encode, "libx264", clip, fps, TIMED_CRF)))
     overall, moving, against_x265 = np.mean(rates, axis=0)
     yield Figure("BD-rate against x264, mean", overall, "%", at_most=-15)
     yield Figure("BD-rate against x264, moving pixels, mean", moving, "%", at_most=10)
     yield Figure("BD-rate against x265, mean", against_x265, "%")
-    yield Figure(f"Encoding time at the PSNR of CRF {TIMED_CRF}", seconds[0, 1] / seconds[0, 0], "× x264", at_most=5)
-    yield Figure("Decoding time, likewise", seconds[1, 1] / seconds[1, 0], "× FFmpeg", at_most=4)
-    short, long = (peak_bytes(partial(record, next(iter(all_clips.values()))[0][:140], repeats)) for repeats in (1, 10))
-    yield Figure("Peak memory on a clip ten times as long", long / short, "×", at_most=1.1, note=f"{long / 1e6:.0f} MB")
+    name = f"Encoding time at the PSNR of CRF {TIMED_CRF}"
+    yield race(name, encodings, "x264", peer_threads=THREADS, at_most=5, repeats=repeats)
+    decodings = ((partial(play, mine()), partial(peer_play, theirs())) for mine, theirs in encodings)
+    yield race("Decoding time, likewise", decodings, "FFmpeg", peer_threads=THREADS, at_most=4)

@@ -9,7 +9,7 @@ import numpy as np
 
 import pyimgcomp
 from benchmarks import datasets
-from benchmarks.harness import THREADS, Figure, best_time
+from benchmarks.harness import THREADS, Figure, race
 from pyimgcomp.codecs import vq
 from pyimgcomp.codecs.vq._blocks import cut
 from pyimgcomp.core.arrays import Pixels
@@ -47,11 +47,16 @@ def _beside_faiss(images: list[Pixels], side: int) -> Iterator[Figure]:
         return float(np.square(chosen - points).mean(dtype=np.float64))
 
     peer = faiss.Kmeans(side * side, SIZE, niter=40, max_points_per_centroid=len(points))
-    train = partial(vq.train, images, SIZE, side, threads=THREADS)
-    ours, theirs, book = best_time(train), best_time(partial(peer.train, points)), train()
+    train, name = partial(vq.train, images, SIZE, side), f"{side}x{side}"
+    calls = [(train, partial(peer.train, points))]
+    yield race(f"Train {name}: time", calls, "faiss", peer_threads=THREADS, at_most=0.5)
+    book = train()
+    peer.train(points)
     gain = 10 * math.log10(mean_error(peer.centroids) / mean_error(book.vectors))
-    yield Figure(f"Train {side}x{side}: time", ours / theirs, "× faiss", at_most=0.5, note=f"{ours:.2g} s")
-    yield Figure(f"Train {side}x{side}: PSNR", gain, " dB above faiss", at_least=0.1)
-    theirs = best_time(partial(index_of(book.vectors).search, points, 1))
-    ours = best_time(lambda: [book.assign(image, threads=THREADS) for image in images])
-    yield Figure(f"Assign {side}x{side}", theirs / ours, "× as fast as faiss", at_least=2)
+    yield Figure(f"Train {name}: PSNR", gain, " dB above faiss", at_least=0.1)
+
+    def assign(threads: int) -> object:
+        return [book.assign(image, threads=threads) for image in images]
+
+    search = partial(index_of(book.vectors).search, points, 1)
+    yield race(f"Assign {name}", [(assign, search)], "faiss", peer_threads=THREADS, at_least=2)

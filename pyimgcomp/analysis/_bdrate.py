@@ -13,6 +13,7 @@ _Floats = NDArray[np.float64]
 
 PSNR_RANGE = (28.0, 48.0)
 SSIM_RANGE = (8.0, 20.0)  # of -10·log10(1 - SSIM)
+SSIMULACRA2_RANGE = (50.0, 88.0)
 
 
 def bd_rate(

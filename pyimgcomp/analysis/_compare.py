@@ -41,8 +41,8 @@ def compare(
     if not isinstance(images, Mapping) or not images:
         raise OptionError("images must map at least one name to a picture, as in {'photo': image}")
     pictures = {str(name): as_comparable(as_pixels(image)) for name, image in images.items()}
-    for name in [name for name in names if name in PEERS and not PEERS[name].available]:
-        warn(f"this Pillow cannot write {name}; it is left out", UserWarning)
+    for name in [name for name in names if name in PEERS and PEERS[name].obstacle]:
+        warn(f"{PEERS[name].obstacle}; it is left out", UserWarning)
         names.remove(name)
     for name in names:  # so that imports are not timed
         contender = _contenders.prepare(name, np.zeros((8, 8, 3), np.uint8))
