@@ -8,8 +8,8 @@ import numpy as np
 
 from fuzz.target import MAX_PIXELS, Target, drawing
 from pyimgcomp.core.arrays import Picture
+from pyimgcomp.core.orientation import upright
 from pyimgcomp.files import netpbm
-from pyimgcomp.files.orientation import upright
 
 
 def _netpbm_seeds() -> Iterator[bytes]:
