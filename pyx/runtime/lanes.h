@@ -75,6 +75,9 @@ INLINE void i16_transpose_halves(i16x16 v[8]) {
 #define i32_bits_of _mm256_castps_si256
 #define f8_from_ints _mm256_cvtepi32_ps
 #define f8_from_bits _mm256_castsi256_ps
+#define i32_shift_right_each _mm256_srav_epi32
+#define i16_times_sign _mm256_sign_epi16
+INLINE i16x16 i16_narrow(i32x8 low, i32x8 high) { return _mm256_permute4x64_epi64(_mm256_packs_epi32(low, high), 0xD8); }
 INLINE i32x8 i32_select(i32x8 mask, i32x8 yes, i32x8 no) { return _mm256_blendv_epi8(no, yes, mask); }
 INLINE i32x8 i32_from_shorts(const int16_t *at) { return _mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)at)); }
 INLINE void i32_store_shorts(int16_t *at, i32x8 a) {
@@ -155,6 +158,11 @@ INLINE i32x8 i32_greater(i32x8 a, i32x8 b) { EACH_I32(-(a.lane[i] > b.lane[i]));
 INLINE i32x8 i32_equal(i32x8 a, i32x8 b) { EACH_I32(-(a.lane[i] == b.lane[i])); }
 INLINE i32x8 i32_shift_left(i32x8 a, int count) { EACH_I32((uint32_t)a.lane[i] << count); }
 INLINE i32x8 i32_shift_right(i32x8 a, int count) { EACH_I32(a.lane[i] >> count); }
+/* Each lane by its own count, from 0 to 31. */
+INLINE i32x8 i32_shift_right_each(i32x8 a, i32x8 counts) { EACH_I32(a.lane[i] >> counts.lane[i]); }
+INLINE i16x16 i16_times_sign(i16x16 a, i16x16 b) { EACH_I16(b.lane[i] < 0 ? -a.lane[i] : b.lane[i] > 0 ? a.lane[i] : 0); }
+/* Saturating, and in plain order: all of `low`, then all of `high`. */
+INLINE i16x16 i16_narrow(i32x8 low, i32x8 high) { EACH_I16(saturated((i & 8 ? high.lane : low.lane)[i % 8])); }
 INLINE i32x8 i32_select(i32x8 mask, i32x8 yes, i32x8 no) { EACH_I32(mask.lane[i] ? yes.lane[i] : no.lane[i]); }
 /* For values that fit. */
 INLINE i32x8 i32_truncate(f8 a) { EACH_I32(a.lane[i]); }
