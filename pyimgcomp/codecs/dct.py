@@ -9,8 +9,9 @@ from pyimgcomp._native.dct import dct8
 from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp._native.entropy.huffman import Code
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
-from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.fields import Cursor, varint, with_length
+from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.rate import Dial, squared_error
 
 __all__: list[str] = []
@@ -57,10 +58,10 @@ def _payload(encoder: dct8.Encoder, factor: float, subsampling: str) -> bytes:
 
 
 def _describe(payload: bytes) -> dict[str, Any]:
-    factor, halved = _HEADER.unpack(Cursor(payload).take(_HEADER.size, "dct header"))
-    if not float(np.float32(_FINEST)) <= factor <= _COARSEST or halved > 1:
-        raise FormatError(f"the dct header is impossible: factor {factor}, subsampling number {halved}")
-    return {"factor": float(str(np.float32(factor))), "subsampling": _SUBSAMPLINGS[halved]}
+    factor, subsampled = _HEADER.unpack(Cursor(payload).take(_HEADER.size, "dct header"))
+    if not float(np.float32(_FINEST)) <= factor <= _COARSEST or subsampled > 1:
+        raise FormatError(f"the dct header is impossible: factor {factor}, subsampling number {subsampled}")
+    return {"factor": float(str(np.float32(factor))), "subsampling": _SUBSAMPLINGS[subsampled]}
 
 
 def _decode(payload: bytes, frame: Frame, *, threads: int) -> Bytes:
@@ -69,8 +70,8 @@ def _decode(payload: bytes, frame: Frame, *, threads: int) -> Bytes:
     codes = [Code(lengths[start : start + 256]) for start in range(0, len(lengths), 256)]
     shape = frame.height, frame.width, frame.channels
     sizes = [cursor.number("size of a stream") for _ in range(dct8.stream_count(*shape))]
-    steps, halved = _TABLES * float(np.float32(options["factor"])), options["subsampling"] == "4:2:0"
-    return without_lone_channel(dct8.decode(cursor.rest(), sizes, codes, steps, shape, halved, threads))
+    steps, subsampled = _TABLES * float(np.float32(options["factor"])), options["subsampling"] == "4:2:0"
+    return without_lone_channel(dct8.decode(cursor.rest(), sizes, codes, steps, shape, subsampled, threads))
 
 
 class _Dial(Dial):

@@ -1,4 +1,4 @@
-"""VCF, Eric Gaudet's tree of flat cells, which is also our exact codec. See docs/formats/vcf.md."""
+"""VCF, Eric Gaudet's tree of flat cells, lossy or exact. See docs/formats/vcf.md."""
 
 import math
 from itertools import accumulate, pairwise
@@ -11,8 +11,9 @@ from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp._native.vcf import leaves, quadtree, slopes
 from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.arrays import Bytes, Pixels, peak_value, with_channel_axis, without_lone_channel
-from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.fields import Cursor, varint, with_length
+from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.inputs import as_pixels
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.rate import Dial, squared_error
@@ -20,7 +21,7 @@ from pyimgcomp.core.threads import thread_count
 
 __all__ = ["Tree", "tree"]
 
-_MAX_TOP = 12
+_MAX_TOP_LEVEL = 12
 _LOSS_UNIT = 1000  # the header holds the loss in thousandths
 _MAX_LOSS = 10**9
 # Under max_error, smaller flat cells cost more in flags than they save in colours.
@@ -44,16 +45,17 @@ def tree(image: object, loss: float = 0, cell: int = 64) -> Tree:
     ([0, 1], [1, 5, 6, 7, 8])
     """
     options = check_options(CODECS["vcf"].options, {"loss": loss, "cell": cell}, "vcf")
-    pixels, top = as_pixels(image), options["cell"].bit_length() - 1
-    painted, levels, _ = quadtree.Tree(_samples(pixels), top, thread_count(None)).cut_at_loss(options["loss"] or 0)
+    pixels, top_level = as_pixels(image), options["cell"].bit_length() - 1
+    cells = quadtree.Tree(_samples(pixels), top_level, thread_count(None))
+    painted, levels, _ = cells.cut_at_loss(options["loss"] or 0)
     y, x = np.arange(len(levels))[:, None], np.arange(levels.shape[1])
     y, x = np.nonzero((y | x) & ((1 << levels.astype(np.intp)) - 1) == 0)
-    place = (y >> top) * levels.shape[1] + (x >> top)
-    for bit in reversed(range(top)):
+    place = (y >> top_level) * levels.shape[1] + (x >> top_level)
+    for bit in reversed(range(top_level)):
         place = place << 2 | (y >> bit & 1) << 1 | x >> bit & 1
     y, x = y[order := np.argsort(place)], x[order]
     # Every larger cell that starts at a leaf's corner is split there, just before that leaf.
-    level, corner = levels[y, x], y | x | 1 << top
+    level, corner = levels[y, x], y | x | 1 << top_level
     counts = np.column_stack([np.log2(corner & -corner).astype(np.intp) - level, level > 0])
     bits = np.tile(np.array([1, 0], np.uint8), len(level)).repeat(counts.ravel())
     return Tree(bits, without_lone_channel(painted)[y, x].astype(pixels.dtype))
@@ -64,16 +66,20 @@ def _samples(image: Pixels) -> Pixels:
 
 
 class _Header(NamedTuple):
-    top: int
+    top_level: int
     loss: int  # in _LOSS_UNITs; 0 means that max_error applies
     max_error: int = 0
     smooth_levels: int = 0
 
     def leaf_coder(self, painted: Pixels, levels: Bytes, band_rows: list[int], peak: int) -> leaves.LeafCoder:
         starts = np.array([0, *accumulate(band_rows)], np.intp)
-        least_level = 1 if self.loss else max(1, min(_LEAST_EXACT_LEVEL, self.top))
         scale = min(-(-self.loss // _LOSS_UNIT), 1 << 24)
-        return leaves.LeafCoder(painted, levels, starts, peak, self.top, least_level, self.max_error, scale)
+        return leaves.LeafCoder(painted, levels, starts, peak, self.top_level, self.least_level, self.max_error, scale)
+
+    @property
+    def least_level(self) -> int:
+        """Of a cell that has a flag."""
+        return 1 if self.loss else max(1, min(_LEAST_EXACT_LEVEL, self.top_level))
 
     @property
     def slope_limit(self) -> int:
@@ -91,29 +97,31 @@ class _Cut(NamedTuple):
 def _encode(
     image: Pixels, *, loss: float | None, max_error: int | None, cell: int, smooth: bool, threads: int
 ) -> bytes:
-    top, samples = cell.bit_length() - 1, _samples(image)
+    top_level, samples = cell.bit_length() - 1, _samples(image)
     if loss and image.dtype != np.bool_:
-        cut = _cut_at_loss(quadtree.Tree(samples, top, threads), samples, top, loss, smooth, threads)
+        cut = _cut_at_loss(quadtree.Tree(samples, top_level, threads), samples, top_level, loss, smooth, threads)
         return _payload(cut, [], peak_value(image), threads)
-    header = _Header(top, 0, 0 if image.dtype == np.bool_ else max_error or 0)
-    palette = [] if header.max_error else _sparse_levels(samples)
+    header = _Header(top_level, 0, 0 if image.dtype == np.bool_ else max_error or 0)
+    palette = [] if header.max_error else _palette_of(samples)
     if palette:
         ranks = np.zeros(palette[-1] + 1, samples.dtype)
         ranks[palette] = range(len(palette))
         samples = ranks[samples]
-    parts = quadtree.Tree(samples, top, threads).cut_at_error(header.max_error, min(_LEAST_EXACT_LEVEL, top))
+    parts = quadtree.Tree(samples, top_level, threads).cut_at_error(header.max_error, header.least_level)
     return _payload(_Cut(header, *parts), palette, len(palette) - 1 if palette else peak_value(image), threads)
 
 
-def _cut_at_loss(cells: quadtree.Tree, samples: Pixels, top: int, loss: float, smooth: bool, threads: int) -> _Cut:
-    header = _Header(top, max(1, round(loss * _LOSS_UNIT)))
+def _cut_at_loss(
+    cells: quadtree.Tree, samples: Pixels, top_level: int, loss: float, smooth: bool, threads: int
+) -> _Cut:
+    header = _Header(top_level, max(1, round(loss * _LOSS_UNIT)))
     painted, levels, leaves_by_row = cells.cut_at_loss(loss)
     gains = slopes.gains(painted, levels, samples, header.slope_limit, threads) if smooth else []
     header = header._replace(smooth_levels=sum(1 << level for level, gain in enumerate(gains) if gain > 0))
     return _Cut(header, painted, levels, leaves_by_row, sum(gain for gain in gains if gain > 0))
 
 
-def _sparse_levels(samples: Pixels) -> list[int]:
+def _palette_of(samples: Pixels) -> list[int]:
     """The values in use, if there are such gaps between them, as in depth maps, that their ranks code better."""
     flat, seen = samples.reshape(-1), np.zeros(peak_value(samples) + 1, np.bool_)
     for start in range(0, len(flat), 1 << 16):
@@ -142,14 +150,19 @@ def _payload(cut: _Cut, palette: list[int], peak: int, threads: int) -> bytes:
 
 
 def _parse_header(cursor: Cursor) -> _Header:
-    limits = {"log2 of the cell": _MAX_TOP, "loss": _MAX_LOSS * _LOSS_UNIT, "max_error": 65535, "smooth": 2 << _MAX_TOP}
+    limits = {
+        "log2 of the cell": _MAX_TOP_LEVEL,
+        "loss": _MAX_LOSS * _LOSS_UNIT,
+        "max_error": 65535,
+        "smooth": 2 << _MAX_TOP_LEVEL,
+    }
     return _Header(*(cursor.number(name, 0, most) for name, most in limits.items()))
 
 
 def _describe(payload: bytes) -> dict[str, Any]:
     header = _parse_header(Cursor(payload))
     rate = {"loss": header.loss / _LOSS_UNIT} if header.loss else {"max_error": header.max_error}
-    return {**rate, "cell": 1 << header.top, "smooth": bool(header.smooth_levels)}
+    return {**rate, "cell": 1 << header.top_level, "smooth": bool(header.smooth_levels)}
 
 
 def _decode(payload: bytes, frame: Frame, *, threads: int) -> Pixels:
@@ -195,18 +208,18 @@ class _Dial(Dial):
     finest = 6000
 
     def __init__(self, image: Pixels, *, cell: int, smooth: bool, threads: int, **_: object) -> None:
-        self.image, self.samples, self.top = image, _samples(image), cell.bit_length() - 1
+        self.image, self.samples, self.top_level = image, _samples(image), cell.bit_length() - 1
         self.smooth, self.threads = smooth, threads
-        self.cells = quadtree.Tree(self.samples, self.top, threads)
+        self.cells = quadtree.Tree(self.samples, self.top_level, threads)
 
     def _cut(self, step: int) -> _Cut:
         # From a loss that splits nothing down to one that splits nearly everything.
-        coarsest = 2 * peak_value(self.image) << self.top
+        coarsest = 2 * peak_value(self.image) << self.top_level
         loss = round(coarsest * (0.5 / coarsest) ** (step / self.finest), 3)
-        return _cut_at_loss(self.cells, self.samples, self.top, loss, self.smooth, self.threads)
+        return _cut_at_loss(self.cells, self.samples, self.top_level, loss, self.smooth, self.threads)
 
     def exact_payload(self) -> bytes:
-        return _encode(self.image, loss=0, max_error=0, cell=1 << self.top, smooth=False, threads=self.threads)
+        return _encode(self.image, loss=0, max_error=0, cell=1 << self.top_level, smooth=False, threads=self.threads)
 
     def payload(self, step: int) -> bytes:
         if self.image.dtype == np.bool_:

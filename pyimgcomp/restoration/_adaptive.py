@@ -7,7 +7,7 @@ from pyimgcomp.core.arrays import Bits
 from pyimgcomp.restoration._samples import Floats
 
 _MOST_CHANNELS = 4
-# The more is missing, the less the guesses show: the model then leans on its prior, and gathers from farther off.
+# The more is missing, the less the estimates show: the model then leans on its prior, and gathers from farther off.
 _DENSITIES = (0.2, 0.5, 0.9)
 _COUNTS = {"rounds": (4, 4, 9), "steps": (6, 6, 8), "blurs": (1, 1, 2)}
 _WEIGHTS = {"prior_share": (0.012, 0.015, 0.06), "tail": (0.3, 0.5, 3)}
@@ -19,17 +19,17 @@ def channel_groups(channels: int) -> list[range]:
     return [range(index * channels // count, (index + 1) * channels // count) for index in range(count)]
 
 
-def refine(guess: Floats, missing: Bits, threads: int) -> Floats:
+def refine(initial: Floats, missing: Bits, threads: int) -> Floats:
     """Improve (C, H, W) planes that span about 256 levels, where `missing` is True."""
-    channels, height, width = guess.shape
+    channels, height, width = initial.shape
     if not missing.any():
-        return guess
+        return initial
     density = _density_in_gaps(missing)
     settings = {name: _at_density(density, values) for name, values in _WEIGHTS.items()}
     settings |= {name: round(_at_density(density, values)) for name, values in _COUNTS.items()}
     side = 4 if channels < 3 else 3
     prior = _texture_covariance(min(side, height), min(side, width), _at_density(density, (0, 0, 1)))
-    return patch_model.refine(guess, missing.view(np.uint8), prior, settings, threads)
+    return patch_model.refine(initial, missing.view(np.uint8), prior, settings, threads)
 
 
 def _at_density(density: float, values: tuple[float, ...]) -> float:

@@ -53,7 +53,10 @@ def mean(samples: Pixels, window: int, threads: int) -> Pixels:
 
 
 def wiener(samples: Pixels, window: int, sigma: float, threads: int) -> Pixels:
-    """Pull each sample to its window's mean, by the share of the window's variance that noise of `sigma` explains."""
+    """Pull each sample to its window's mean, by the share of the window's variance that noise of `sigma` explains.
+
+    This is Lee's filter (1980).
+    """
 
     def shrink(band: Pixels) -> Pixels:
         average = _local_mean(band, window)

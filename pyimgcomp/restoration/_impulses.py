@@ -23,18 +23,18 @@ _BAND_SAMPLES, _BAND_MARGIN = 1 << 17, 16
 def impulse_density(levels: Bytes, threads: int) -> float:
     """The share of these (C, H, W) samples that impulses replaced, or 0.
 
-    Even in the calmest places, impulses land far from the local median as often as at a middling distance. Texture
+    Even in the flattest places, impulses land far from the local median as often as at a middling distance. Texture
     and Gaussian noise fall off with distance.
     """
     medians = np.stack([median(median(plane, 3, threads), 3, threads) for plane in levels])
     distances = np.maximum(levels, medians) - np.minimum(levels, medians)
-    unrest = np.stack([window_sum(plane.astype(np.uint16), 5, 5, repeat_edge=True) - plane for plane in distances])
-    calm = unrest <= np.quantile(unrest.ravel()[::7], 0.3)
-    centres = np.bincount(medians[calm], minlength=256)
+    activity = np.stack([window_sum(plane.astype(np.uint16), 5, 5, repeat_edge=True) - plane for plane in distances])
+    flat = activity <= np.quantile(activity.ravel()[::7], 0.3)
+    centres = np.bincount(medians[flat], minlength=256)
     gaps = np.abs(np.arange(256)[:, None] - np.arange(256))
 
     def density_at(nearest: int, farthest: int) -> tuple[int, float]:
-        count = int(np.count_nonzero(calm & (distances > nearest) & (distances <= farthest)))
+        count = int(np.count_nonzero(flat & (distances > nearest) & (distances <= farthest)))
         return count, 256 * count / int(centres @ ((gaps > nearest) & (gaps <= farthest)).sum(axis=1))
 
     (count, far), (_, middling) = density_at(_FAR, 255), density_at(_NEAR, _FAR)
@@ -62,7 +62,7 @@ def locate_impulses(levels: Bytes, density: float, threads: int) -> Bits:
 
 
 def _trust(levels: Bytes, density: float) -> Floats:
-    """Each sample's chance of being sound, judged in turn against a picture cleaned by the last judgement."""
+    """Each sample's probability of being sound, judged in turn against a picture cleaned by the last judgement."""
     observed = levels.astype(np.float32)
     cleaned = np.stack([median(plane, 3 if density < 0.25 else 5, 1) for plane in observed])
     trust: Floats = 1 / (1 + np.square(np.square((observed - cleaned) / _FIRST_TOLERANCE)))
@@ -86,9 +86,9 @@ def _predict(cleaned: Floats, trust: Floats) -> Floats:
     padded = np.pad(cleaned, 1, "reflect")
     total, weights = np.zeros_like(cleaned), np.zeros_like(cleaned)
     for dy, dx in NEIGHBOURS[:4]:
-        guess = (shifted(padded, 1, dy, dx) + shifted(padded, 1, -dy, -dx)) / 2
-        weight = 1 / np.square(np.square(_mean_around(np.abs(cleaned - guess), trust) + 0.5))
-        total += weight * guess
+        prediction = (shifted(padded, 1, dy, dx) + shifted(padded, 1, -dy, -dx)) / 2
+        weight = 1 / np.square(np.square(_mean_around(np.abs(cleaned - prediction), trust) + 0.5))
+        total += weight * prediction
         weights += weight
     return total / weights
 

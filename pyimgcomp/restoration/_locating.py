@@ -34,25 +34,25 @@ def locate_constants(plane: Pixels, rates: dict[float, float]) -> Bits:
     for index, value in enumerate(rates, 1):
         classes += (plane == plane.dtype.type(value)) * np.uint8(index)
     damage = np.array([0, *rates.values(), 0][:3])
-    chances = _MIXES * (1 - damage.sum()) + damage
-    surprises = np.array([[-math.log(chance + 1e-4) for chance in mix] for mix in chances])
+    probabilities = _MIXES * (1 - damage.sum()) + damage
+    code_lengths = np.array([[-math.log(probability + 1e-4) for probability in mix] for mix in probabilities])
     mixes = np.zeros(plane.shape, np.uint8)
     for features, count in _surroundings(classes):
         groups = (mixes * np.uint16(count) + features).ravel()
         seen = np.bincount(groups * np.uint16(3) + classes.ravel(), minlength=len(_MIXES) * count * 3)
-        mixes = _likeliest_mixes(seen.reshape(-1, count, 3), surprises).take(groups).reshape(plane.shape)
+        mixes = _likeliest_mixes(seen.reshape(-1, count, 3), code_lengths).take(groups).reshape(plane.shape)
     damaged = _ODDS_TO_KEEP * (1 - _MIXES) * damage > _MIXES * (1 - damage.sum() + damage)
     mask: Bits = damaged.take(mixes * np.uint16(3) + classes)
     return mask
 
 
-def _likeliest_mixes(seen: Pixels, surprises: Pixels) -> Bytes:
+def _likeliest_mixes(seen: Pixels, code_lengths: Pixels) -> Bytes:
     """Each group's mix, from its counts by parent's mix, feature and class."""
     parents, features = np.nonzero(seen.any(axis=2))
     gains = (_MIXES[None, :, 1:] - _MIXES[:, None, 1:]).max(axis=2)
     costs = np.where(gains > 0, _EVIDENCE_TO_RAISE, _EVIDENCE_TO_LOWER * (1 - np.eye(len(_MIXES))))[parents]
     for kind in range(3):
-        costs += seen[parents, features, kind, None] * surprises[:, kind]
+        costs += seen[parents, features, kind, None] * code_lengths[:, kind]
     mixes = np.zeros(seen.shape[:2], np.uint8)
     mixes[parents, features] = costs.argmin(axis=1)
     return mixes

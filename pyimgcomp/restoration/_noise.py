@@ -1,4 +1,7 @@
-"""Measuring Gaussian noise, in the tiles where the picture itself is flattest."""
+"""Measuring Gaussian noise, in the tiles where the picture itself is flattest.
+
+The finest filter is Immerkær's (1996).
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +14,7 @@ _TILE = 10
 _LEAST_TILES = 4
 _FLAT_SHARE, _FLAT_TILES = 0.06, 16  # the tiles that are measured: whichever is more
 _LEAST_LEVELS = 12  # fewer than this means a dithered palette
-_LEAST_SIGMA = 4.5  # below this, noise is the grain that any photograph has
+_LEAST_SIGMA = 4.5  # below this, it is the noise that any photograph has
 _MOST_SIGMA = 100
 # Clipping this share of Gaussian noise leaves this much of its deviation.
 _CLIPPED, _DEVIATION_LEFT = (0, 0.023, 0.159, 0.309, 0.5, 0.691), (1, 0.980, 0.867, 0.744, 0.584, 0.413)

@@ -1,4 +1,7 @@
-"""The DCT codec: 8×8 transforms, zero runs and Huffman codes, in bands of rows that threads take apart."""
+"""The DCT codec: 8×8 transforms, zero runs and Huffman codes, in bands of rows that threads take apart.
+
+The scan and the symbols are those of baseline JPEG (ITU-T T.81).
+"""
 
 import numpy as np
 
@@ -29,7 +32,7 @@ cdef extern from "dct8.h" nogil:
 cdef enum:
     BAND_PIXELS = 1 << 16
     END_OF_BLOCK = 0x00
-    SIXTEEN_ZEROS = 0xF0
+    ZERO_RUN_16 = 0xF0
     OVERRUN = 256  # more bytes than one block can take
 
 # Where each zig-zag position lies in a transposed block; runs past the end land on a spare entry.
@@ -54,25 +57,26 @@ fill_zigzag()
 
 cdef struct Layout:
     Py_ssize_t height, width, pitch, band, bands
-    int planes, halved
+    int planes, subsampled
     Py_ssize_t[3] columns, rows  # of blocks
 
 
 cdef Layout plan(Py_ssize_t height, Py_ssize_t width, int planes, bint subsampled) noexcept:
     cdef Layout layout
     cdef int plane, side
-    layout.height, layout.width, layout.planes, layout.halved = height, width, planes, subsampled and planes == 3
+    layout.height, layout.width, layout.planes = height, width, planes
+    layout.subsampled = subsampled and planes == 3
     layout.pitch = 16 * ceil_div(width, 16) + 8
     layout.band = 16 * ceil_div(height, 16 * ceil_div(height * width, BAND_PIXELS))
     layout.bands = ceil_div(height, layout.band)
     for plane in range(3):
-        side = 16 if plane and layout.halved else 8
+        side = 16 if plane and layout.subsampled else 8
         layout.columns[plane], layout.rows[plane] = ceil_div(width, side), ceil_div(height, side)
     return layout
 
 
 cdef inline Py_ssize_t first_block_row(const Layout* layout, int plane, Py_ssize_t band) noexcept nogil:
-    return min(band * layout.band // (16 if plane and layout.halved else 8), layout.rows[plane])
+    return min(band * layout.band // (16 if plane and layout.subsampled else 8), layout.rows[plane])
 
 
 def _transposed_scales(steps):
@@ -101,7 +105,7 @@ cdef struct Encoding:
 
 
 cdef void load_strips(const Encoding* job, Py_ssize_t top, float* strips) noexcept nogil:
-    """Sixteen rows of each plane, with the picture's edges repeated; halved chroma fills the first eight."""
+    """Sixteen rows of each plane, with the picture's edges repeated; subsampled chroma fills the first eight."""
     cdef const Layout* layout = &job.layout
     cdef Py_ssize_t pitch = layout.pitch, size = 16 * pitch, width = layout.width, x, y
     cdef const uint8_t* source
@@ -118,7 +122,7 @@ cdef void load_strips(const Encoding* job, Py_ssize_t top, float* strips) noexce
         for plane in range(layout.planes):
             for x in range(width, pitch):
                 row[plane * size + x] = row[plane * size + width - 1]
-    for plane in range(1, 3 if layout.halved else 1):
+    for plane in range(1, 3 if layout.subsampled else 1):
         for y in range(8):
             row = strips + plane * size
             halve_rows(row + 2 * y * pitch, row + (2 * y + 1) * pitch, strips + 3 * size, pitch // 2)
@@ -136,10 +140,11 @@ cdef inline uint32_t* tokenize(
     cdef int16_t[64] levels
     cdef uint64_t found = quantize_block(coefficients, scales, levels), nonzero = 0
     cdef int i, position = 0, run
+    cdef uint32_t ac_prefix = (table + 1) << 24
     for i in range(8):
         nonzero |= ZIGZAG_BITS[i][found >> 8 * i & 255]
     out[0] = token_for(table << 24, levels[0] - last_dc[0])
-    last_dc[0], table = levels[0], (table + 1) << 24
+    last_dc[0] = levels[0]
     out += 1
     nonzero &= ~<uint64_t>1
     while nonzero:
@@ -147,11 +152,11 @@ cdef inline uint32_t* tokenize(
         position += run + 1
         nonzero &= nonzero - 1
         while run > 15:
-            out[0] = table | SIXTEEN_ZEROS << 16
+            out[0] = ac_prefix | ZERO_RUN_16 << 16
             out, run = out + 1, run - 16
-        out[0] = token_for(table | run << 20, levels[ZIGZAG[position]])
+        out[0] = token_for(ac_prefix | run << 20, levels[ZIGZAG[position]])
         out += 1
-    out[0] = table | END_OF_BLOCK << 16
+    out[0] = ac_prefix | END_OF_BLOCK << 16
     return out + (position < 63)
 
 
@@ -160,7 +165,7 @@ cdef void tokenize_band(void* context, Py_ssize_t band, int slot) noexcept nogil
     cdef const Layout* layout = &job.layout
     cdef float* strips = <float*>(job.scratch + slot * job.scratch_size)
     cdef int64_t* counts = job.counts + slot * 4 * SYMBOLS
-    cdef Py_ssize_t room = layout.band * layout.pitch, strip, row, column, rows, i
+    cdef Py_ssize_t room = layout.band * layout.pitch, strip, row, column, rows, corner, i
     cdef uint32_t* tokens = <uint32_t*>(strips + 49 * layout.pitch)
     cdef uint32_t* ends[3]
     cdef int[3] last_dc = [0, 0, 0]
@@ -174,14 +179,14 @@ cdef void tokenize_band(void* context, Py_ssize_t band, int slot) noexcept nogil
         if not job.transformed:
             load_strips(job, 16 * strip, strips)
         for plane in range(layout.planes):
-            rows = 1 if plane and layout.halved else 2
+            rows = 1 if plane and layout.subsampled else 2
             for row in range(strip * rows, min((strip + 1) * rows, layout.rows[plane])):
                 for column in range(layout.columns[plane]):
                     if job.coefficients[plane]:
                         coefficients = job.coefficients[plane] + 64 * (row * layout.columns[plane] + column)
                     if not job.transformed:
-                        i = (16 * plane + 8 * (row % rows)) * layout.pitch + 8 * column
-                        forward_block(strips + i, layout.pitch, coefficients)
+                        corner = (16 * plane + 8 * (row % rows)) * layout.pitch + 8 * column
+                        forward_block(strips + corner, layout.pitch, coefficients)
                     ends[plane] = tokenize(
                         coefficients, job.scales + 64 * (plane > 0), 2 * (plane > 0), last_dc + plane, ends[plane]
                     )
@@ -273,7 +278,7 @@ cdef struct Decoding:
     Source* sources
     const float* steps
     const Table* tables[4]
-    float* chroma[3]  # whole planes, when they are halved
+    float* chroma[3]  # whole planes, when they are subsampled
     float* scratch
     uint8_t* image
 
@@ -290,7 +295,7 @@ cdef void read_strip(const Decoding* job, Source* source, int plane, float* out,
     cdef int16_t[65] levels
     cdef Py_ssize_t position = source.position, column
     cdef uint64_t bits
-    cdef int entry, place, spare, size
+    cdef int entry, scan_index, bits_left, size
     memset(levels, 0, sizeof(levels))
     for column in range(job.layout.columns[plane]):
         if position > source.end:
@@ -301,25 +306,25 @@ cdef void read_strip(const Decoding* job, Source* source, int plane, float* out,
             source.last_dc = levels[0] = <int16_t>(source.last_dc + signed_bits(bits << (entry & 15), entry >> 4 & 15))
             source.invalid |= entry == 0
             position += (entry & 15) + (entry >> 4 & 15)
-            place = spare = 0
-            while place < 63:
-                if spare < MAX_LENGTH + 15:
-                    bits, spare = peek_bits(job.data, position), 57
+            scan_index = bits_left = 0
+            while scan_index < 63:
+                if bits_left < MAX_LENGTH + 15:
+                    bits, bits_left = peek_bits(job.data, position), 57
                 entry = ac.lookup[bits >> (64 - MAX_LENGTH)]
                 size = (entry & 15) + (entry >> 4 & 15)
-                position, spare = position + size, spare - size
+                position, bits_left = position + size, bits_left - size
                 if entry >> 4 == END_OF_BLOCK:
                     source.invalid |= entry == 0
                     break
-                place += (entry >> 8) + 1
-                levels[ZIGZAG[place]] = signed_bits(bits << (entry & 15), entry >> 4 & 15)
+                scan_index += (entry >> 8) + 1
+                levels[ZIGZAG[scan_index]] = signed_bits(bits << (entry & 15), entry >> 4 & 15)
                 bits <<= size
-            source.invalid |= place > 63
+            source.invalid |= scan_index > 63
         inverse_block(levels, job.steps + 64 * (plane > 0), out + 8 * column, pitch)
     source.position = position
 
 
-cdef void read_halved_chroma(void* context, Py_ssize_t index, int slot) noexcept nogil:
+cdef void read_subsampled_chroma(void* context, Py_ssize_t index, int slot) noexcept nogil:
     cdef const Decoding* job = <Decoding*>context
     cdef Py_ssize_t band = index // 2, pitch = job.layout.pitch // 2, row
     cdef int plane = 1 + index % 2
@@ -335,12 +340,12 @@ cdef void read_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     cdef float* line
     cdef int plane
     for row in range(first_block_row(layout, 0, band), first_block_row(layout, 0, band + 1)):
-        for plane in range(1 if layout.halved else layout.planes):
+        for plane in range(1 if layout.subsampled else layout.planes):
             read_strip(job, job.sources + band * layout.planes + plane, plane, strips + plane * size, pitch)
         for y in range(8 * row, min(8 * row + 8, layout.height)):
             line = strips + y % 8 * pitch
             far = min(max(y // 2 + 2 * (y & 1) - 1, 0), (layout.height - 1) // 2)
-            for plane in range(1, 3 if layout.halved else 1):
+            for plane in range(1, 3 if layout.subsampled else 1):
                 double_row(
                     job.chroma[plane] + y // 2 * (pitch // 2), job.chroma[plane] + far * (pitch // 2),
                     strips + 3 * size, line + plane * size, ceil_div(width, 2),
@@ -377,10 +382,10 @@ def decode(bytes data, list sizes, list codes, steps, tuple shape, bint subsampl
         job.tables[i] = &(<Code?>codes[i]).table
     threads = min(threads, job.layout.bands)
     job.scratch = <float*>arena.take(threads * 25 * job.layout.pitch * sizeof(float))
-    for i in range(1, 3 if job.layout.halved else 1):
+    for i in range(1, 3 if job.layout.subsampled else 1):
         job.chroma[i] = <float*>arena.take(4 * job.layout.rows[i] * job.layout.pitch * sizeof(float))
     with nogil:
-        parallel_for(read_halved_chroma, &job, 2 * job.layout.bands * job.layout.halved, threads)
+        parallel_for(read_subsampled_chroma, &job, 2 * job.layout.bands * job.layout.subsampled, threads)
         parallel_for(read_band, &job, job.layout.bands, threads)
     for i in range(len(sizes)):
         if job.sources[i].invalid or not 0 <= job.sources[i].end - job.sources[i].position < 8:

@@ -4,6 +4,9 @@ A red pixel is the mean of black ones, so the red half is eliminated and conjuga
 half alone. The preconditioner is a V-cycle with one red-black sweep on the way down and its mirror image on
 the way up. Each pass fuses its steps over a ring of rows and recomputes the rows that border its band, and
 sums are taken row by row, so the result does not depend on how the rows are shared between threads.
+
+See Hestenes and Stiefel (1952) for conjugate gradients, whose alpha, beta and rho these are, and Tatebe (1993) for
+multigrid as their preconditioner.
 """
 
 from libc.float cimport FLT_EPSILON
@@ -19,7 +22,7 @@ from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
 
 cdef extern from "stencil.h" nogil:
-    void row_guess(const Stencil* row, const float* rhs, const float* correction, float* out)
+    void row_jacobi(const Stencil* row, const float* rhs, const float* correction, float* out)
     void row_select(const Stencil* row, const float* values, float* out)
     void row_relax(const Stencil* row, const float* rhs, Around values, float* out)
     void row_gather(const Stencil* row, const float* base, Around values, float* out)
@@ -63,7 +66,7 @@ cdef struct Work:
     float* change  # of the residual, for a unit step along `direction`
     float* spare
     float* unit_response
-    float step, momentum
+    float alpha, beta
     double* row_dots
     float* row_peaks
 
@@ -114,7 +117,7 @@ cdef void restrict_row(const Work* work, float* scratch, Py_ssize_t y) noexcept 
         row_split(total, coarse.rhs[first] + at, coarse.rhs[1 - first] + at, coarse.count)
 
 
-cdef void descend_finest(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void presmooth_finest(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     """Take the last step's effect on the residual, into `spare`, and restrict it."""
     cdef Stencil row
     cdef float* residual
@@ -123,15 +126,15 @@ cdef void descend_finest(const Work* work, float* scratch, Py_ssize_t top, Py_ss
         if within(work.grid, y, 0):
             row, at = stencil_of(work.grid, BLACK, y), y * work.grid.pitch
             residual = work.residual + at
-            if work.step:
+            if work.alpha:
                 residual = work.spare + at if top <= y < bottom else spare_row(work, scratch, 1)
-                row_step(work.residual + at, work.step, work.change + at, residual, row.count)
-            row_guess(&row, residual, work.blank, ring_row(work, scratch, BLACK, y))
+                row_step(work.residual + at, work.alpha, work.change + at, residual, row.count)
+            row_jacobi(&row, residual, work.blank, ring_row(work, scratch, BLACK, y))
         if y > top:
             restrict_row(work, scratch, y - 1)
 
 
-cdef void ascend_finest(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void postsmooth_finest(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     cdef Stencil row
     cdef Py_ssize_t y, at
     for y in range(top - 1, bottom + 1):
@@ -154,7 +157,7 @@ cdef inline void sweep_rows(
     cdef Stencil row
     if within(grid, y, 0):
         row = stencil_of(grid, RED, y)
-        row_guess(&row, grid.rhs[0] + y * grid.pitch, correction, ring_row(work, scratch, RED, y))
+        row_jacobi(&row, grid.rhs[0] + y * grid.pitch, correction, ring_row(work, scratch, RED, y))
     y -= 1
     if within(grid, y, top - 1):
         row = stencil_of(grid, BLACK, y)
@@ -164,7 +167,7 @@ cdef inline void sweep_rows(
         )
 
 
-cdef void descend(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void presmooth(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     cdef Py_ssize_t y
     for y in range(top - 2, bottom + 2):
         sweep_rows(work, scratch, y, top, work.blank)
@@ -172,7 +175,7 @@ cdef void descend(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t b
             restrict_row(work, scratch, y - 2)
 
 
-cdef void ascend(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void postsmooth(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     cdef Grid* grid = work.grid
     cdef Stencil row
     cdef float* halves[2]
@@ -186,7 +189,7 @@ cdef void ascend(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bo
             row_merge(halves[y & 1], halves[1 - (y & 1)], grid.solution + 2 * y * row.count, row.count)
 
 
-cdef void turn(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void update_direction(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     """Take the last step, write the next direction into `spare`, and apply the operator to it."""
     cdef Grid* grid = work.grid
     cdef Stencil row
@@ -195,13 +198,13 @@ cdef void turn(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bott
         at = y * grid.pitch
         if within(grid, y, 0):
             row_step(
-                work.estimate + at, work.momentum, work.direction + at if work.step else work.blank,
+                work.estimate + at, work.beta, work.direction + at if work.alpha else work.blank,
                 ring_row(work, scratch, BLACK, y), grid.count,
             )
         if top <= y < bottom:
             memcpy(work.spare + at, ring_row(work, scratch, BLACK, y), grid.count * sizeof(float))
-            if work.step:
-                row_step(work.values + at, work.step, work.direction + at, work.values + at, grid.count)
+            if work.alpha:
+                row_step(work.values + at, work.alpha, work.direction + at, work.values + at, grid.count)
         if within(grid, y - 1, top - 1):
             row = stencil_of(grid, RED, y - 1)
             row_relax(
@@ -217,12 +220,12 @@ cdef void turn(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bott
 
 cdef void take_last_step(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     cdef Py_ssize_t at = top * work.grid.pitch, count = (bottom - top) * work.grid.pitch
-    if work.step:
-        row_step(work.values + at, work.step, work.direction + at, work.values + at, count)
+    if work.alpha:
+        row_step(work.values + at, work.alpha, work.direction + at, work.values + at, count)
     row_step(work.values + at, 1, work.estimate + at, work.values + at, count)
 
 
-cdef void take_first_guess(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void take_initial_guess(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     """A V-cycle weighs the known values positively, so dividing by its response to 1 gives a local mean."""
     cdef Py_ssize_t at = top * work.grid.pitch, count = (bottom - top) * work.grid.pitch
     row_add_ratio(work.estimate + at, work.unit_response + at, work.values + at, count)
@@ -336,7 +339,7 @@ cdef void find_exact_residual(
             load_row(work, scratch, y, known, defect)
             complete_red_row(work, y, known, red)
             exact_defect(&row, red, half_around(work.grid, work.values, RED, y), defect)
-            row_guess(&row, defect, work.blank, ring_row(work, scratch, BLACK, y))
+            row_jacobi(&row, defect, work.blank, ring_row(work, scratch, BLACK, y))
         if y > top:
             row, at = stencil_of(work.grid, BLACK, y - 1), (y - 1) * work.grid.pitch
             exact_defect(&row, work.values + at, ring_around(work, scratch, BLACK, y - 1), defect)
@@ -438,17 +441,17 @@ cdef class Solver:
 
     cdef int precondition(self) except -1 nogil:
         cdef int level
-        self.run(descend_finest)
-        if self.work.step:
+        self.run(presmooth_finest)
+        if self.work.alpha:
             self.work.residual, self.work.spare = self.work.spare, self.work.residual
         for level in range(1, self.hierarchy.depth - 1):
-            self.run(descend, level)
+            self.run(presmooth, level)
         for level in range(self.hierarchy.depth - 1, 0, -1):
-            self.run(ascend, level)
-        return self.run(ascend_finest)
+            self.run(postsmooth, level)
+        return self.run(postsmooth_finest)
 
     cdef int respond_to_known(self) except -1 nogil:
-        self.work.step = 0
+        self.work.alpha = 0
         self.run(load)
         self.run(find_residual)
         return self.precondition()
@@ -456,31 +459,31 @@ cdef class Solver:
     cdef int converge(self, float tolerance) except -1 nogil:
         """Conjugate gradients from the current residual; returns how many steps it took."""
         cdef Work* work = &self.work
-        cdef double agreement, previous = 0, curvature, caution = 1
+        cdef double rho, previous_rho = 0, curvature, safety_factor = 1
         cdef int steps
-        work.step = 0
+        work.alpha = 0
         for steps in range(MAX_ITERATIONS + 1):
             self.precondition()
-            agreement = self.total()
-            if self.largest_estimate() * caution <= tolerance or steps == MAX_ITERATIONS:
+            rho = self.total()
+            if self.largest_estimate() * safety_factor <= tolerance or steps == MAX_ITERATIONS:
                 break
-            work.momentum = agreement / previous if steps else 0
-            self.run(turn)
+            work.beta = rho / previous_rho if steps else 0
+            self.run(update_direction)
             work.direction, work.spare = work.spare, work.direction
-            curvature, previous = self.total(), agreement
-            if not (curvature > 0 and agreement > 0):  # rounding has swamped the operator
-                work.step = 0
+            curvature, previous_rho = self.total(), rho
+            if not (curvature > 0 and rho > 0):  # rounding has swamped the operator
+                work.alpha = 0
                 break
-            work.step = agreement / curvature
+            work.alpha = rho / curvature
             # A long step shows that the V-cycle underrates some errors, as it does across cut links.
-            caution = max(caution, work.step * work.step)
+            safety_factor = max(safety_factor, work.alpha * work.alpha)
         self.run(take_last_step)
         self.iterations += steps
         return steps
 
     cdef int solve(self, float tolerance, float scale) except -1 nogil:
         self.respond_to_known()
-        self.run(take_first_guess)
+        self.run(take_initial_guess)
         self.run(find_residual)
         self.converge(tolerance)
         # A hole n wide can magnify the residual's rounding by n², so there the result is checked and refined.

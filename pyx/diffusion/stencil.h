@@ -41,7 +41,7 @@ INLINE f8 neighbour_sum(Around values, Around links, int weighted, ptrdiff_t i) 
 }
 
 /* out = rhs / diagonal + correction */
-static inline void row_guess(const Stencil *row, const float *rhs, const float *correction, float *out) {
+static inline void row_jacobi(const Stencil *row, const float *rhs, const float *correction, float *out) {
     EACH_VECTOR(row,
         f8 value = f8_add(f8_div(f8_load(rhs + i), diagonal), f8_load(correction + i));
         f8_store(out + i, f8_where_positive(diagonal, value));)

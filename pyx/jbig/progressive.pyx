@@ -26,7 +26,7 @@ cdef class Decoder:
     cdef uint32_t[CONTEXTS] contexts
     cdef uint8_t[6912] table
     cdef uint8_t* blank
-    cdef bint predicts_typical, predicts_certain, typical
+    cdef bint typical_prediction, deterministic_prediction, typical
     cdef int offset
     cdef Py_ssize_t first_row, next_row
 
@@ -35,8 +35,8 @@ cdef class Decoder:
         self.arena = Arena()
         self.pixels, self.lower, self.transitions = pixels, lower, transitions
         self.blank = <uint8_t*>self.arena.zeros(pixels.shape[1])
-        self.predicts_typical = typical_prediction
-        self.predicts_certain = table is not None
+        self.typical_prediction = typical_prediction
+        self.deterministic_prediction = table is not None
         if table is not None:
             for i in range(4 * len(table)):
                 self.table[i] = table[i // 4] >> (6 - 2 * (i % 4)) & 3
@@ -58,7 +58,7 @@ cdef class Decoder:
         for y in range(top, bottom):
             self.offset = moves.get(y, self.offset)
             with nogil:
-                if self.predicts_typical and y % 2 == 0:
+                if self.typical_prediction and y % 2 == 0:
                     self.typical = not get_symbol(&coder, self.contexts + TYPICAL_CONTEXT, &self.transitions[0])
                 self.decode_row(&coder, y, (bottom - 1) // 2)
                 check_interrupt()
@@ -92,7 +92,7 @@ cdef class Decoder:
                 continue
             for odd_x in range(1 + (x + 1 < width)):
                 pixel = CODED
-                if self.predicts_certain:
+                if self.deterministic_prediction:
                     index = MIRROR[north] & 3 | (MIRROR[centre] & 3) << 2
                     if odd_y:
                         index |= MIRROR[far_up] << 4 | MIRROR[up] << 7

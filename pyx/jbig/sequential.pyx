@@ -11,7 +11,7 @@ from libc.stdint cimport uint32_t, uint64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
 from pyimgcomp._native.jbig.qm cimport (
-    QmDecoder, QmEncoder, finish_encoding, get_symbol, put_probable_run, put_symbol, skip_probable_run, start_decoding,
+    QmDecoder, QmEncoder, finish_encoding, get_symbol, put_mps_run, put_symbol, skip_mps_run, start_decoding,
     start_encoding,
 )
 from pyimgcomp._native.runtime.arena cimport Arena
@@ -52,7 +52,7 @@ cdef inline uint64_t window(const uint32_t* word) noexcept nogil:
     return <uint64_t>(word - 1)[0] << 48 | <uint64_t>word[0] << 16 | word[1] >> 16
 
 
-cdef inline uint32_t busy_above(uint64_t above, uint64_t two_above) noexcept nogil:
+cdef inline uint32_t active_above(uint64_t above, uint64_t two_above) noexcept nogil:
     """For the next 32 pixels: is any pixel set that either template reads in the rows above?"""
     cdef uint64_t near = above << 1 | above >> 1 | above >> 2 | two_above
     return <uint32_t>((near | near << 1 | near >> 1) >> 16)
@@ -93,7 +93,7 @@ cdef void encode_row(
 ) noexcept nogil:
     cdef QmEncoder coder = shared[0]
     cdef uint64_t here, above, two_above, colour, spread
-    cdef uint32_t busy, context
+    cdef uint32_t active, context
     cdef Py_ssize_t i, x
     cdef int remaining, run, step
     cdef bint runs = Template is not Moved or rows.offset <= 16
@@ -106,24 +106,24 @@ cdef void encode_row(
         spread = (here ^ colour) | (here ^ colour) >> 1 | (here ^ colour) >> 2
         if Template is not ThreeLines:
             spread |= spread >> 2 | (here ^ colour) >> min(rows.offset, 16)
-        busy = <uint32_t>(spread >> 16) | busy_above(above ^ colour, two_above ^ colour)
+        active = <uint32_t>(spread >> 16) | active_above(above ^ colour, two_above ^ colour)
         if not runs:
-            busy = 0xFFFFFFFFU
+            active = 0xFFFFFFFFU
         x = 32 * i
         while remaining:
-            if busy >> 30 == 0 and (contexts[context] ^ colour) & 1 == 0:
-                run = min(leading_zeros(busy) if busy else 32, remaining)
-                put_probable_run(&coder, contexts + context, transitions, run)
+            if active >> 30 == 0 and (contexts[context] ^ colour) & 1 == 0:
+                run = min(leading_zeros(active) if active else 32, remaining)
+                put_mps_run(&coder, contexts + context, transitions, run)
                 remaining -= run
                 if not remaining:
                     break
                 x += run
-                busy <<= run
+                active <<= run
                 here <<= run
                 above <<= run
                 two_above <<= run
             # Up to the next two quiet pixels in a row.
-            run = max(1, min(leading_zeros(~(busy | busy << 1) | 1), remaining))
+            run = max(1, min(leading_zeros(~(active | active << 1) | 1), remaining))
             for step in range(run):
                 put_symbol(
                     &coder,
@@ -137,7 +137,7 @@ cdef void encode_row(
                 above <<= 1
                 two_above <<= 1
             x += run
-            busy <<= run
+            active <<= run
             remaining -= run
     shared[0] = coder
 
@@ -155,7 +155,7 @@ cdef void decode_row(
 ) noexcept nogil:
     cdef QmDecoder coder = shared[0]
     cdef uint64_t above, two_above, colour
-    cdef uint32_t busy, left = 0, reach = reach_left(template, rows), context
+    cdef uint32_t active, left = 0, reach = reach_left(template, rows), context
     cdef Py_ssize_t i, x
     cdef int remaining, count, run, step
     cdef bint runs = Template is not Moved or rows.offset <= 32
@@ -164,21 +164,21 @@ cdef void decode_row(
         count = remaining = <int>min(32, rows.width - 32 * i)
         colour = -(left & above >> WINDOW_X & 1)
         context = colour & (CONTEXTS - 1)
-        busy = busy_above(above ^ colour, two_above ^ colour) if runs else 0xFFFFFFFFU
+        active = active_above(above ^ colour, two_above ^ colour) if runs else 0xFFFFFFFFU
         x = 32 * i
         while remaining:
-            if (busy >> 30 | (left ^ <uint32_t>colour) & reach | (contexts[context] ^ colour) & 1) == 0:
-                run = min(leading_zeros(busy) if busy else 32, remaining)
-                run = skip_probable_run(&coder, contexts[context], run)
+            if (active >> 30 | (left ^ <uint32_t>colour) & reach | (contexts[context] ^ colour) & 1) == 0:
+                run = min(leading_zeros(active) if active else 32, remaining)
+                run = skip_mps_run(&coder, contexts[context], run)
                 left = (left ^ colour) << run ^ colour
                 remaining -= run
                 if not remaining:
                     break
                 x += run
-                busy <<= run
+                active <<= run
                 above <<= run
                 two_above <<= run
-            run = max(1, min(leading_zeros(~(busy | busy << 1) | 1), remaining))
+            run = max(1, min(leading_zeros(~(active | active << 1) | 1), remaining))
             for step in range(run):
                 left = 2 * left + get_symbol(
                     &coder,
@@ -188,7 +188,7 @@ cdef void decode_row(
                 above <<= 1
                 two_above <<= 1
             x += run
-            busy <<= run
+            active <<= run
             remaining -= run
         rows.current[i] = left << (32 - count)
     shared[0] = coder
@@ -202,13 +202,13 @@ cdef class Layer:
     cdef size_t row_bytes
     cdef const uint32_t[::1] transitions
     cdef uint32_t[CONTEXTS] contexts
-    cdef bint predicts, was_typical
+    cdef bint typical_prediction, was_typical
     cdef int typical_context
 
     def __cinit__(self, pixels, const uint32_t[::1] transitions, bint two_line, bint typical_prediction):
         self.arena = Arena()
         self.transitions = transitions
-        self.predicts = typical_prediction
+        self.typical_prediction = typical_prediction
         self.typical_context = 0x195 if two_line else 0x0E5
         self.rows.width = pixels.shape[1]
         self.rows.two_line = two_line
@@ -259,7 +259,7 @@ cdef class Encoder(Layer):
                 return y, total, [matches[offset] for offset in range(max_offset + 1)]
             row = &self.pixels[y, 0]
             above = row - width if y else blank
-            if self.predicts and count_equal(row, above, width) == width:
+            if self.typical_prediction and count_equal(row, above, width) == width:
                 continue
             x = max(0, width - 2 - max_offset)
             total += x
@@ -296,7 +296,7 @@ cdef class Encoder(Layer):
         with nogil:
             while y < end and coder.out <= full:
                 pack_row(&self.pixels[y, 0], self.rows.current, self.rows.width)
-                if self.predicts:
+                if self.typical_prediction:
                     typical = memcmp(self.rows.current, self.rows.above, self.row_bytes) == 0
                     put_symbol(
                         coder, self.contexts + self.typical_context, transitions, typical == self.was_typical
@@ -350,7 +350,7 @@ cdef class Decoder(Layer):
         cdef Py_ssize_t y
         with nogil:
             for y in range(top, bottom):
-                if self.predicts:
+                if self.typical_prediction:
                     self.was_typical ^= 1 ^ get_symbol(coder, self.contexts + self.typical_context, transitions)
                 if self.was_typical:
                     memcpy(self.rows.current, self.rows.above, self.row_bytes)

@@ -1,4 +1,7 @@
-"""Edge detection on a Gaussian-smoothed RGB image, in bands that stay in cache."""
+"""Edge detection on a Gaussian-smoothed RGB image, in bands that stay in cache.
+
+The zero crossings are Marr and Hildreth's (1980), with the hysteresis of Canny (1986).
+"""
 
 import numpy as np
 

@@ -67,7 +67,7 @@ cdef int sweep(const Grid* grid, int times) except -1 nogil:
     return 0
 
 
-cdef void coarsen(const Grid* fine, Grid* coarse) noexcept nogil:
+cdef void restrict_to(const Grid* fine, Grid* coarse) noexcept nogil:
     cdef Py_ssize_t x, y, at
     cdef double all_sum, known_sum
     cdef int count, child
@@ -83,7 +83,7 @@ cdef void coarsen(const Grid* fine, Grid* coarse) noexcept nogil:
             coarse.values[y * coarse.width + x] = known_sum / count if count else all_sum / 4
 
 
-cdef void refine(const Grid* coarse, Grid* fine) noexcept nogil:
+cdef void prolong(const Grid* coarse, Grid* fine) noexcept nogil:
     cdef Py_ssize_t x, y
     cdef const float* parents
     for y in range(fine.height):
@@ -94,14 +94,14 @@ cdef void refine(const Grid* coarse, Grid* fine) noexcept nogil:
                 fine.values[y * fine.width + x] = parents[min(x // 2, coarse.width - 1)]
 
 
-cdef int cycle(Grid* grid, int level) except -1 nogil:
+cdef int w_cycle(Grid* grid, int level) except -1 nogil:
     if level == 0 or min(grid.width, grid.height) < 8:
         return sweep(grid, 500)
     sweep(grid, 3)
-    coarsen(grid, grid + 1)
-    cycle(grid + 1, level - 1)
-    cycle(grid + 1, level - 1)
-    refine(grid + 1, grid)
+    restrict_to(grid, grid + 1)
+    w_cycle(grid + 1, level - 1)
+    w_cycle(grid + 1, level - 1)
+    prolong(grid + 1, grid)
     return sweep(grid, 4)
 
 
@@ -131,7 +131,7 @@ cdef class Solver:
                 for x in range(grid.width):
                     grid.values[y * grid.width + x] = plane[y, x]
             for _ in range(3):
-                cycle(grid, levels)
+                w_cycle(grid, levels)
             sweep(grid, 50)
             for y in range(grid.height):
                 for x in range(grid.width):

@@ -1,4 +1,4 @@
-# Grids of ever larger cells that respect cuts. A node is a connected piece of one cell, and stands for the
+# Grids of ever larger blocks that respect cuts. A node is a connected piece of one block, and stands for the
 # first of its pixels; docs/formats/pde2.md defines them. Everything here is part of that format.
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
@@ -24,8 +24,8 @@ cdef enum:
     CLOSED = 15
     ODD_X = 16
     ODD_Y = 32
-    HEIR = 64  # it stands for the same pixel as its parent
-    HELD = 128  # that pixel was stored on a coarser grid
+    FIRST_CHILD = 64  # it stands for the same pixel as its parent
+    FIXED = 128  # that pixel was stored on a coarser grid
 
 cdef enum:
     MAX_SIDE = 1024
@@ -40,7 +40,7 @@ cdef struct Grid:
     uint8_t* shapes
     int32_t* parents  # -1 for a root: a node above the pixels that has no links
     Links* links  # these three are NULL on the grid of pixels
-    uint32_t* cells  # row << 16 | column
+    uint32_t* blocks  # row << 16 | column
     int32_t* areas
     Colour* diffused
     Colour* values  # the same, with this grid's stored values in place
@@ -74,8 +74,8 @@ cdef inline Links links_of(const Grid* grid, int32_t node) noexcept nogil:
 
 
 cdef inline Links parents_around(const Grid* grid, int32_t node) noexcept nogil:
-    """The four coarser nodes whose mean is a node's first guess: bilinear, where no cut is in the way."""
-    cdef int shape = grid.shapes[node], odd = 0 if shape & HEIR else shape
+    """The four coarser nodes whose mean is a node's prediction: bilinear, where no cut is in the way."""
+    cdef int shape = grid.shapes[node], odd = 0 if shape & FIRST_CHILD else shape
     cdef int32_t beside = link_of(grid, node, EAST) if odd & ODD_X else node
     cdef Links around
     around.to[0], around.to[1] = grid.parents[node], grid.parents[beside]

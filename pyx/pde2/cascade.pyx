@@ -1,6 +1,7 @@
 """Diffusion from coarse to fine that never crosses a cut, in integers and on the schedule that PDE2 fixes.
 
-`multigrid.Solver` aggregates across cuts and may be retuned, so a file format cannot rest on it.
+`multigrid.Solver` aggregates across cuts and may be retuned, so a file format cannot rest on it. The schedule is
+that of cascadic multigrid (Bornemann and Deuflhard, 1996).
 """
 
 import numpy as np
@@ -34,7 +35,7 @@ cdef void shape_pixels(const uint8_t* cuts, Py_ssize_t width, Py_ssize_t height,
 
 
 cdef inline int inward_sides(int shape) noexcept nogil:
-    """The two directions that lead to other parts of the same coarser cell."""
+    """The two directions that lead to other parts of the same coarser block."""
     return 1 << (WEST if shape & ODD_X else EAST) | 1 << (NORTH if shape & ODD_Y else SOUTH)
 
 
@@ -47,7 +48,7 @@ cdef inline void join(int32_t* earlier, int32_t first, int32_t second) noexcept 
 
 
 cdef Py_ssize_t find_parents(Grid* fine) noexcept nogil:
-    """Number the connected pieces of each coarser cell, in the order of their first nodes."""
+    """Number the connected pieces of each coarser block, in the order of their first nodes."""
     cdef Grid grid = fine[0]
     cdef int32_t node, count = 0
     cdef int direction, inward
@@ -56,7 +57,7 @@ cdef Py_ssize_t find_parents(Grid* fine) noexcept nogil:
     for node in range(grid.count):
         inward = inward_sides(grid.shapes[node]) & ~grid.shapes[node]
         if grid.links == NULL and grid.shapes[node] & (ODD_X | ODD_Y) != ODD_X | ODD_Y:
-            # Only a cell's last pixel can join two pieces; the others have one earlier neighbour at most.
+            # Only a block's last pixel can join two pieces; the others have one earlier neighbour at most.
             grid.parents[node] -= (inward >> WEST & 1) + (inward >> NORTH & 1) * grid.width
             continue
         # Links between pixels run both ways, so half of them are enough.
@@ -70,13 +71,13 @@ cdef Py_ssize_t find_parents(Grid* fine) noexcept nogil:
             grid.parents[node] = -1
         else:
             grid.parents[node] = count
-            grid.shapes[node] |= HEIR
+            grid.shapes[node] |= FIRST_CHILD
             count += 1
     return count
 
 
 cdef void link_parents(const Grid* finer, Grid* coarser) noexcept nogil:
-    """In each direction, a parent takes the first of its children's links that leaves the cell."""
+    """In each direction, a parent takes the first of its children's links that leaves the block."""
     cdef Grid fine = finer[0], coarse = coarser[0]
     cdef int32_t node, parent
     cdef uint32_t row, column
@@ -85,12 +86,12 @@ cdef void link_parents(const Grid* finer, Grid* coarser) noexcept nogil:
         parent, shape = fine.parents[node], fine.shapes[node]
         if parent < 0:
             continue
-        if shape & HEIR:
-            if fine.cells == NULL:
+        if shape & FIRST_CHILD:
+            if fine.blocks == NULL:
                 row, column = <uint32_t>node // <uint32_t>fine.width, <uint32_t>node % <uint32_t>fine.width
             else:
-                row, column = fine.cells[node] >> 16, fine.cells[node] & 0xFFFF
-            coarse.cells[parent], coarse.areas[parent] = row >> 1 << 16 | column >> 1, 0
+                row, column = fine.blocks[node] >> 16, fine.blocks[node] & 0xFFFF
+            coarse.blocks[parent], coarse.areas[parent] = row >> 1 << 16 | column >> 1, 0
             coarse.shapes[parent] = CLOSED | (column >> 1 & 1) * ODD_X | (row >> 1 & 1) * ODD_Y
             for direction in range(4):
                 coarse.links[parent].to[direction] = parent
@@ -118,10 +119,10 @@ cdef void interpolate(Grid grid, const Grid* coarse, Colour* out) noexcept nogil
         parent = grid.parents[node]
         if parent < 0:
             out[node] = middle_grey()
-        elif grid.shapes[node] & HEIR:
+        elif grid.shapes[node] & FIRST_CHILD:
             out[node] = above[parent]
-            grid.shapes[node] &= ~HELD
-            grid.shapes[node] |= HELD if coarse.marks[parent] else coarse.shapes[parent] & HELD
+            grid.shapes[node] &= ~FIXED
+            grid.shapes[node] |= FIXED if coarse.marks[parent] else coarse.shapes[parent] & FIXED
         else:
             around, total = parents_around(&grid, node), 0
             for i in range(4):
@@ -137,10 +138,10 @@ cdef void sweep(Grid grid, const Colour* before, Colour* after) noexcept nogil:
     cdef int direction
     for node in range(grid.count):
         total = 4 * before[node].lanes
-        if likely_true(grid.links == NULL and grid.shapes[node] & (CLOSED | HELD) == 0):
+        if likely_true(grid.links == NULL and grid.shapes[node] & (CLOSED | FIXED) == 0):
             total += before[node - 1].lanes + before[node + 1].lanes
             total += before[node - grid.width].lanes + before[node + grid.width].lanes
-        elif grid.shapes[node] & HELD:
+        elif grid.shapes[node] & FIXED:
             total *= 2
         else:
             links = links_of(&grid, node)
@@ -166,7 +167,7 @@ cdef class Cascade:
             self.depth += 1
 
     cdef int add_grid(self) except -1:
-        """Returns whether there was anything left to coarsen. One cell of MAX_SIDE has only roots."""
+        """Returns whether there was anything left to coarsen. One block of MAX_SIDE has only roots."""
         cdef Grid* fine = self.grids + self.depth - 1
         cdef Grid* coarse = fine + 1
         cdef Py_ssize_t count
@@ -177,7 +178,7 @@ cdef class Cascade:
         coarse.count = count
         allocate(self.arena, coarse)
         coarse.links = <Links*>self.arena.take(count * sizeof(Links))
-        coarse.cells = <uint32_t*>self.arena.take(count * sizeof(uint32_t))
+        coarse.blocks = <uint32_t*>self.arena.take(count * sizeof(uint32_t))
         coarse.areas = <int32_t*>self.arena.take(count * sizeof(int32_t))
         with nogil:
             link_parents(fine, coarse)
@@ -199,7 +200,7 @@ cdef class Cascade:
         cdef uint8_t[::1] out = flags.reshape(-1)
         cdef Py_ssize_t node
         for node in range(out.shape[0]):
-            out[node] = (self.grids[0].shapes[node] >= HELD) | (self.grids[0].marks[node] > 0) << 1
+            out[node] = (self.grids[0].shapes[node] >= FIXED) | (self.grids[0].marks[node] > 0) << 1
         return flags & 1 != 0, flags > 1
 
 

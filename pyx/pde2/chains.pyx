@@ -1,4 +1,7 @@
-"""Hysteresis along region boundaries: the stretches that are true edges become PDE2's cuts."""
+"""Hysteresis along region boundaries: the stretches that are true edges become PDE2's cuts.
+
+The edges lie between pixels, as crack edges.
+"""
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from pyimgcomp._native.runtime.simd cimport trailing_zeros
 
 cdef float SLOPE_SHARE = 0.1
 # In units of a crack's own cost, so that one high jump cannot carry a long faint stretch; and a loose end's cost.
-cdef float MOST_WORTH = 2.5, END_PRICE = 8
+cdef float MOST_BENEFIT = 2.5, END_PRICE = 8
 
 # A piece of boundary one pixel long: the west (0) or north (1) side of a pixel.
 cdef struct Crack:
@@ -31,16 +34,16 @@ cdef class Tracer:
         """From -1 up. Some of the slope on both sides is taken off, as diffusion can follow that uncut."""
         cdef int dx = 1 - crack.side, dy = crack.side, x = crack.x, y = crack.y, c
         cdef int last_x = self.colours.shape[1] - 1, last_y = self.colours.shape[0] - 1
-        cdef float near, wide, jump, total = 0
+        cdef float near, far, jump, total = 0
         for c in range(3):
             near = self.colours[y, x, c] - self.colours[y - dy, x - dx, c]
-            wide = (
+            far = (
                 self.colours[min(y + dy, last_y), min(x + dx, last_x), c]
                 - self.colours[max(y - 2 * dy, 0), max(x - 2 * dx, 0), c]
             )
-            jump = near - SLOPE_SHARE * (wide - near)
+            jump = near - SLOPE_SHARE * (far - near)
             total += jump * jump
-        return min(total / self.least_jump, MOST_WORTH) - 1
+        return min(total / self.least_jump, MOST_BENEFIT) - 1
 
     cdef Py_ssize_t trace(self, int x, int y) noexcept nogil:
         """Follow an untraced boundary to the next junction or end; returns its length."""

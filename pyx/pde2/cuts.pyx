@@ -14,15 +14,17 @@ cdef enum:
     RUN = 16
     MARGIN = 4
     HASH_BITS = 12
-    OPINIONS = 4
+    INPUTS = 4
     LEARNING_SHIFT = 15
+    LONE_BINS = 3
+    STAGES = 3  # the west cut; the north cut without a west one; and with
+    ARRIVING_CUTS = 4
 
 cdef struct CutModels:
     Model run
-    Model[3] lone
-    # For the west cut; for the north cut without a west one; and with.
-    Model[3][OPINIONS][1 << HASH_BITS] by_template
-    Mixer[3][4] mixers
+    Model[LONE_BINS] lone
+    Model[STAGES][INPUTS][1 << HASH_BITS] by_template
+    Mixer[STAGES][ARRIVING_CUTS] mixers
 
 
 cdef inline uint32_t hashed(uint32_t context) noexcept nogil:
@@ -36,18 +38,18 @@ cdef inline uint32_t near(const uint8_t* at, Py_ssize_t pitch, int right, int up
 cdef inline int code_mixed_cut(
     Coder* coder, CutModels* models, const uint32_t* contexts, int stage, int arriving, int bit
 ) noexcept nogil:
-    cdef Model* opinions[OPINIONS]
+    cdef Model* inputs[INPUTS]
     cdef int i
-    for i in range(OPINIONS):
-        opinions[i] = &models.by_template[stage][i][contexts[i]]
+    for i in range(INPUTS):
+        inputs[i] = &models.by_template[stage][i][contexts[i]]
     return code_mixed(
-        coder, logistic_tables(), &models.mixers[stage][arriving], opinions, OPINIONS, LEARNING_SHIFT, bit
+        coder, logistic_tables(), &models.mixers[stage][arriving], inputs, INPUTS, LEARNING_SHIFT, bit
     )
 
 
 cdef inline int code_pixel(Coder* coder, CutModels* models, const uint8_t* at, Py_ssize_t pitch) noexcept nogil:
-    cdef uint32_t[OPINIONS] contexts
-    cdef uint32_t wide, widest
+    cdef uint32_t[INPUTS] contexts
+    cdef uint32_t medium_template, large_template
     cdef int cuts = at[0], arriving, west
     contexts[1] = (
         near(at, pitch, -1, 0) | near(at, pitch, 0, 1) << 2 | near(at, pitch, -1, 1) << 4 | near(at, pitch, 1, 1) << 6
@@ -59,16 +61,16 @@ cdef inline int code_pixel(Coder* coder, CutModels* models, const uint8_t* at, P
         if code_bit(coder, &models.lone[1], cuts == 3):
             return 3
         return 2 - code_bit(coder, &models.lone[2], cuts == 1)
-    wide = (
+    medium_template = (
         contexts[1] | near(at, pitch, -2, 1) << 12 | near(at, pitch, 2, 1) << 14 | near(at, pitch, -1, 2) << 16
         | near(at, pitch, 1, 2) << 18
     )
-    widest = (
-        wide | near(at, pitch, -3, 0) << 20 | near(at, pitch, 0, 3) << 22 | near(at, pitch, -2, 2) << 24
+    large_template = (
+        medium_template | near(at, pitch, -3, 0) << 20 | near(at, pitch, 0, 3) << 22 | near(at, pitch, -2, 2) << 24
         | near(at, pitch, 2, 2) << 26 | (near(at, pitch, -1, 3) & 1 | near(at, pitch, -4, 0) & 2) << 28
         | (near(at, pitch, 1, 3) & 1 | near(at, pitch, -3, 1) & 2) << 30
     )
-    contexts[0], contexts[2], contexts[3] = contexts[1] & 0x6F, hashed(wide), hashed(widest)
+    contexts[0], contexts[2], contexts[3] = contexts[1] & 0x6F, hashed(medium_template), hashed(large_template)
     # The cuts that end at the pixel's top left corner, from above and from the left.
     arriving = near(at, pitch, 0, 1) & 1 | near(at, pitch, -1, 0) & 2
     west = code_mixed_cut(coder, models, contexts, 0, arriving, cuts & 1)

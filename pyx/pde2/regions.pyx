@@ -1,4 +1,7 @@
-"""Flat regions, by merging: their boundaries are the candidates for PDE2's cuts."""
+"""Flat regions, by merging: their boundaries are the candidates for PDE2's cuts.
+
+Merging lowers the piecewise-constant Mumford-Shah energy, as in Koepfler, Lopez and Morel (1994).
+"""
 
 import numpy as np
 
@@ -120,7 +123,7 @@ cdef class Regions:
                 self.border_count += 1
 
     def merge(self, float length_price):
-        """Join neighbours where that adds less squared error than their border and one colour are worth."""
+        """Join neighbours where that adds less squared error than their border and one colour cost."""
         cdef Py_ssize_t i
         cdef int32_t first, second, length
         cdef Region* one

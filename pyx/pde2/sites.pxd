@@ -11,8 +11,10 @@ from pyimgcomp._native.pde2.cascade cimport LARGEST, Colour
 
 cdef enum:
     CONTEXTS = 256
-    OPINIONS = 4
-    CHROMA_OPINIONS = 3
+    INPUTS = 4  # of a mixer
+    CHROMA_CHANNELS = 2
+    CHROMA_CONTEXTS = 64
+    CHROMA_INPUTS = 3
     KINDS = 8
     LEARNING_SHIFT = 15
     LONGEST = 14  # bits in a magnitude
@@ -22,40 +24,41 @@ cdef enum:
     SLOPE_SHIFT = 6
 
 # Takes the place of a coder, to add up what a choice would cost. No model learns from it.
-cdef struct Meter:
+cdef struct BitCounter:
     float bits
 
 ctypedef fused Sink:
     Writer
     Reader
-    Meter
+    BitCounter
 
 cdef struct SiteModels:
     const Logistic* tables
-    Model[OPINIONS][CONTEXTS] stored
-    Model[OPINIONS][CONTEXTS][BINS] luma
-    Model[2][CHROMA_OPINIONS][64][BINS] chroma
+    Model[INPUTS][CONTEXTS] stored
+    Model[INPUTS][CONTEXTS][BINS] luma
+    Model[CHROMA_CHANNELS][CHROMA_INPUTS][CHROMA_CONTEXTS][BINS] chroma
     Mixer[KINDS] stored_mixers
     Mixer[KINDS][BINS] luma_mixers
-    Mixer[2][BINS] chroma_mixers
+    Mixer[CHROMA_CHANNELS][BINS] chroma_mixers
 
 cdef struct Site:
     Colour prediction
     int step, channels, kind
     int least_luma, most_luma
-    int[2] slopes  # how each chroma channel follows luma around here
-    uint8_t[OPINIONS] stored_contexts
-    uint8_t[OPINIONS] luma_contexts
+    int[CHROMA_CHANNELS] slopes  # of chroma from luma, fitted around here
+    uint8_t[INPUTS] stored_contexts
+    uint8_t[INPUTS] luma_contexts
     int[2] earlier_marks  # to the west and the north
-    int colourfulness
+    int chroma_activity
 
-cdef struct Offset:
+# Quantised, for each channel.
+cdef struct Residual:
     int[3] steps
 
 # What the encoder would like at a site.
-cdef struct Wish:
+cdef struct Target:
     float[3] colour
-    float worth  # in bits, of a unit of squared error
+    float inverse_lambda  # the bits that a unit of squared error here counts as
 
 
 cdef inline float bits_for(int probability) noexcept nogil:
@@ -70,7 +73,7 @@ cdef inline int code_choice(
 ) noexcept nogil:
     cdef int32_t total = 0
     cdef int i
-    if Sink is Meter:
+    if Sink is BitCounter:
         for i in range(count):
             total += tables.logit[probability_of(models[i]) >> 4] * ((mixer.weights[i] + 72000 // count) >> 4)
         total = min(max(total >> 12, -MAX_LOGIT), MAX_LOGIT)
@@ -84,7 +87,7 @@ cdef inline int code_bin(
     Sink* sink, const Logistic* tables, Mixer* mixers, Model** rows, int count, int index, int sign_shift, int bit
 ) noexcept nogil:
     """All but the last two rows of models have separate bins for the sizes of negative values."""
-    cdef Model* models[OPINIONS]
+    cdef Model* models[INPUTS]
     cdef int i
     for i in range(count):
         models[i] = rows[i] + index + (sign_shift if i < count - 2 else 0)
@@ -110,7 +113,7 @@ cdef inline int code_steps(
             magnitude >> length - 2 & 1,
         )
     if length > 2:
-        if Sink is Meter:
+        if Sink is BitCounter:
             sink.bits += length - 2
             return value
         else:
@@ -119,55 +122,55 @@ cdef inline int code_steps(
 
 
 cdef inline int code_stored(Sink* sink, SiteModels* models, const Site* site, int stored) noexcept nogil:
-    cdef Model* opinions[OPINIONS]
+    cdef Model* inputs[INPUTS]
     cdef int i
-    for i in range(OPINIONS):
-        opinions[i] = &models.stored[i][site.stored_contexts[i]]
-    return code_choice(sink, models.tables, &models.stored_mixers[site.kind], opinions, OPINIONS, stored)
+    for i in range(INPUTS):
+        inputs[i] = &models.stored[i][site.stored_contexts[i]]
+    return code_choice(sink, models.tables, &models.stored_mixers[site.kind], inputs, INPUTS, stored)
 
 
 cdef inline int clamp(int value, int reach) noexcept nogil:
     return min(max(value, -reach), reach)
 
 
-cdef inline int mark_of(const Offset* offset) noexcept nogil:
+cdef inline int mark_of(const Residual* residual) noexcept nogil:
     """What later contexts know of a stored value: 1 + |luma steps| in the low four bits, then the chroma signs."""
-    cdef int signs = (clamp(offset.steps[1], 1) & 3) | (clamp(offset.steps[2], 1) & 3) << 2
-    return 1 + min(abs(offset.steps[0]), 14) | signs << 4
+    cdef int signs = (clamp(residual.steps[1], 1) & 3) | (clamp(residual.steps[2], 1) & 3) << 2
+    return 1 + min(abs(residual.steps[0]), 14) | signs << 4
 
 
-cdef inline void code_offset(Sink* sink, SiteModels* models, const Site* site, Offset* offset) noexcept nogil:
-    cdef Model* rows[OPINIONS]
+cdef inline void code_residual(Sink* sink, SiteModels* models, const Site* site, Residual* residual) noexcept nogil:
+    cdef Model* rows[INPUTS]
     cdef int i, luma, size, west, north, before
-    for i in range(OPINIONS):
+    for i in range(INPUTS):
         rows[i] = models.luma[i][site.luma_contexts[i]]
-    luma = code_steps(sink, models.tables, models.luma_mixers[site.kind], rows, OPINIONS, offset.steps[0])
-    offset.steps[0], size = luma, min(bit_length(abs(luma)), 3)
+    luma = code_steps(sink, models.tables, models.luma_mixers[site.kind], rows, INPUTS, residual.steps[0])
+    residual.steps[0], size = luma, min(bit_length(abs(luma)), 3)
     for i in range(site.channels - 1):
         west, north = site.earlier_marks[0] >> 4, site.earlier_marks[1] >> 4
-        before = clamp(offset.steps[1], 2) if i else 0
+        before = clamp(residual.steps[1], 2) if i else 0
         rows[0] = models.chroma[i][0][(west >> 2 * i & 3) << 4 | (north >> 2 * i & 3) << 2 | clamp(before, 1) & 3]
         rows[1] = models.chroma[i][1][(5 * (clamp(luma, 2) + 2) + before + 2) * 2 + (west | north != 0)]
-        rows[2] = models.chroma[i][2][site.colourfulness << 3 | size << 1 | (before != 0)]
-        offset.steps[i + 1] = code_steps(
-            sink, models.tables, models.chroma_mixers[i], rows, CHROMA_OPINIONS, offset.steps[i + 1]
+        rows[2] = models.chroma[i][2][site.chroma_activity << 3 | size << 1 | (before != 0)]
+        residual.steps[i + 1] = code_steps(
+            sink, models.tables, models.chroma_mixers[i], rows, CHROMA_INPUTS, residual.steps[i + 1]
         )
 
 
-cdef inline Colour colour_at(const Site* site, const Offset* offset) noexcept nogil:
+cdef inline Colour reconstruct(const Site* site, const Residual* residual) noexcept nogil:
     cdef Colour colour = site.prediction
-    cdef int luma = min(max(colour.channel[0] + offset.steps[0] * site.step, site.least_luma), site.most_luma)
+    cdef int luma = min(max(colour.channel[0] + residual.steps[0] * site.step, site.least_luma), site.most_luma)
     cdef int rise = luma - colour.channel[0], chroma, i
     colour.channel[0] = luma
     for i in range(1, site.channels):
-        chroma = colour.channel[i] + (rise * site.slopes[i - 1] >> SLOPE_SHIFT) + offset.steps[i] * site.step
+        chroma = colour.channel[i] + (rise * site.slopes[i - 1] >> SLOPE_SHIFT) + residual.steps[i] * site.step
         colour.channel[i] = min(max(chroma, 0), LARGEST)
     return colour
 
 
 cdef inline void fit_slopes(Site* site, const Colour* around) noexcept nogil:
     """Regress chroma on luma over four colours near the prediction: along an edge, colours blend on a line."""
-    cdef int32_t spread = 1 + (site.step * site.step >> 2), rise, tint = 0
+    cdef int32_t spread = 1 + (site.step * site.step >> 2), rise, chroma_change = 0
     cdef int32_t[2] products = [0, 0]
     cdef int i, c, change
     if site.channels > 1:
@@ -177,18 +180,18 @@ cdef inline void fit_slopes(Site* site, const Colour* around) noexcept nogil:
             for c in range(2):
                 change = around[i].channel[c + 1] - site.prediction.channel[c + 1]
                 products[c] += rise * change
-                tint += abs(change)
+                chroma_change += abs(change)
     for c in range(2):
         site.slopes[c] = clamp(products[c] // (1 + (spread >> SLOPE_SHIFT)), 2 << SLOPE_SHIFT)
-    site.colourfulness = min(bit_length(2 * tint // site.step), 7)
+    site.chroma_activity = min(bit_length(2 * chroma_change // site.step), 7)
 
 
-cdef inline float squared_miss(const Wish* wish, Colour colour) noexcept nogil:
-    cdef float total = 0, miss
+cdef inline float squared_error(const Target* target, Colour colour) noexcept nogil:
+    cdef float total = 0, error
     cdef int i
     for i in range(3):
-        miss = wish.colour[i] - colour.channel[i]
-        total += miss * miss
+        error = target.colour[i] - colour.channel[i]
+        total += error * error
     return total
 
 
@@ -197,44 +200,45 @@ cdef inline int steps_for(float distance, int step, float rounding) noexcept nog
     return steps if distance > 0 else -steps
 
 
-cdef inline float choose_offset(
-    SiteModels* models, const Site* site, const Wish* wish, float limit, Offset* best
+cdef inline float choose_residual(
+    SiteModels* models, const Site* site, const Target* target, float limit, Residual* best
 ) noexcept nogil:
-    """The least of error and size together, in bits, among the offsets near the wish; or `limit` if that is less."""
-    cdef int nearest = steps_for(wish.colour[0] - site.prediction.channel[0], site.step, 0.5), shrink, i
+    """The least of error and size together, in bits, among the residuals near the target; or `limit` if less."""
+    cdef int nearest = steps_for(target.colour[0] - site.prediction.channel[0], site.step, 0.5), shrink, i
     cdef int other = nearest - clamp(nearest, 1)
-    cdef Offset offset
+    cdef Residual residual
     cdef Colour plain
-    cdef Meter meter
+    cdef BitCounter counter
     for shrink in range(1 + (nearest != 0)):
-        offset.steps[0], offset.steps[1], offset.steps[2] = other if shrink else nearest, 0, 0
-        plain = colour_at(site, &offset)
+        residual.steps[0], residual.steps[1], residual.steps[2] = other if shrink else nearest, 0, 0
+        plain = reconstruct(site, &residual)
         for i in range(1, site.channels):  # rounded towards 0, which is cheaper
-            offset.steps[i] = steps_for(wish.colour[i] - plain.channel[i], site.step, 0.35)
+            residual.steps[i] = steps_for(target.colour[i] - plain.channel[i], site.step, 0.35)
         while True:
-            meter.bits = wish.worth * squared_miss(wish, colour_at(site, &offset))
-            if meter.bits < limit:
-                code_offset(&meter, models, site, &offset)
-                if meter.bits < limit:
-                    limit, best[0] = meter.bits, offset
-            if offset.steps[1] == 0 and offset.steps[2] == 0:
+            counter.bits = target.inverse_lambda * squared_error(target, reconstruct(site, &residual))
+            if counter.bits < limit:
+                code_residual(&counter, models, site, &residual)
+                if counter.bits < limit:
+                    limit, best[0] = counter.bits, residual
+            if residual.steps[1] == 0 and residual.steps[2] == 0:
                 break
-            offset.steps[1] = offset.steps[2] = 0
+            residual.steps[1] = residual.steps[2] = 0
     return limit
 
 
-cdef inline bint is_worth_storing(
-    SiteModels* models, const Site* site, const Model* calm, const Wish* wish, float loss, Offset* offset
+cdef inline bint pays_to_store(
+    SiteModels* models, const Site* site, const Model* isolated, const Target* target, float distortion,
+    Residual* residual,
 ) noexcept nogil:
-    """`loss` is the worth of the error that is left if nothing is stored; `calm` the flag's one model, or NULL."""
-    cdef Meter without = Meter(0), stored = Meter(0)
-    if calm:
-        stored.bits = bits_for(probability_of(calm))
+    """`distortion` is the error left if nothing is stored, in bits. `isolated` is the flag's one model, or NULL."""
+    cdef BitCounter without = BitCounter(0), stored = BitCounter(0)
+    if isolated:
+        stored.bits = bits_for(probability_of(isolated))
     else:
         code_stored(&without, models, site, False)
         code_stored(&stored, models, site, True)
-    loss += without.bits - stored.bits
-    return choose_offset(models, site, wish, loss, offset) < loss
+    cdef float budget = distortion + (without.bits - stored.bits)
+    return choose_residual(models, site, target, budget, residual) < budget
 
 
 cdef inline int signed_class(int difference, int step, int reach) noexcept nogil:

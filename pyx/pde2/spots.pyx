@@ -16,10 +16,10 @@ from pyimgcomp._native.entropy.rangecoder cimport (
 )
 from pyimgcomp._native.pde2.cascade cimport CLOSED, LARGEST, LUMA_REACH, MIDDLE, Cascade, Colour, Grid
 from pyimgcomp._native.pde2.sites cimport (
-    Offset, Site, SiteModels, Wish, clamp, code_offset, code_stored, colour_at, fit_slopes, is_worth_storing, mark_of,
-    signed_class, squared_miss,
+    Residual, Site, SiteModels, Target, clamp, code_residual, code_stored, fit_slopes, mark_of, pays_to_store,
+    reconstruct, signed_class, squared_error,
 )
-from pyimgcomp._native.pde2.tonal cimport Wishes
+from pyimgcomp._native.pde2.tonal cimport Targets
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt
 
@@ -31,6 +31,7 @@ cdef enum:
 cdef enum:
     EARLIER = 6
     TAPS = 14
+    TAP_CLASSES = 2  # west and north, or the rest
     GROUPS = 20
     WEIGHT_SHIFT = 5
     MAX_WEIGHT = 127
@@ -39,20 +40,20 @@ cdef enum:
     FITTING_SWEEPS = 24
     WEIGHT_BITS = 8
 
-# The encoder's guesses, in bits: the least that a spot costs; what one costs on its own; and the flag of a run.
-cdef float LEAST_LOSS = 0.3, LONE_SPOT_BITS = 7, RUN_BITS = 5
+# The encoder's estimates, in bits: the least that a spot costs; what one costs on its own; and the flag of a run.
+cdef float LEAST_DISTORTION = 0.3, LONE_SPOT_BITS = 7, RUN_BITS = 5
 
 cdef struct Spots:
     SiteModels sites
     Model run
-    Model calm
+    Model isolated
     short[GROUPS][TAPS] weights
     Grid grid
     Py_ssize_t height
     int step, channels
     # The encoder's.
     const Colour* colours
-    float worth
+    float inverse_lambda
     double* moments
 
 cdef struct Surroundings:
@@ -110,7 +111,7 @@ cdef inline void describe(const Spots* spots, int32_t here, Surroundings* near, 
     """The prediction, the contexts of whether there is a spot, and one of its luma."""
     cdef const uint8_t* marks = spots.grid.marks
     cdef const Colour* diffused = spots.grid.diffused
-    cdef int closed = spots.grid.shapes[here] & CLOSED, pattern = 0, lift = 0, contrast = 0, i
+    cdef int closed = spots.grid.shapes[here] & CLOSED, pattern = 0, correction_sum = 0, contrast_sum = 0, i
     cdef const uint8_t* shapes = spots.grid.shapes
     # The twelve links that meet at the pixel's corners.
     cdef int outline = (
@@ -121,13 +122,14 @@ cdef inline void describe(const Spots* spots, int32_t here, Surroundings* near, 
     for i in range(EARLIER):
         pattern |= (marks[near.at[i]] > 0) << i
     for i in range(3):
-        lift += abs(site.prediction.channel[i] - diffused[here].channel[i])
-        contrast += abs(diffused[near.at[<int>E]].channel[i] - diffused[near.at[<int>W]].channel[i])
-        contrast += abs(diffused[near.at[<int>S]].channel[i] - diffused[near.at[<int>N]].channel[i])
-    lift, contrast = min(bit_length(8 * lift // site.step), 7), min(bit_length(2 * contrast // site.step), 7)
+        correction_sum += abs(site.prediction.channel[i] - diffused[here].channel[i])
+        contrast_sum += abs(diffused[near.at[<int>E]].channel[i] - diffused[near.at[<int>W]].channel[i])
+        contrast_sum += abs(diffused[near.at[<int>S]].channel[i] - diffused[near.at[<int>N]].channel[i])
+    cdef int correction = min(bit_length(8 * correction_sum // site.step), 7)
+    cdef int contrast = min(bit_length(2 * contrast_sum // site.step), 7)
     site.kind = (closed != 0) + 2 * (pattern & 3)
-    site.stored_contexts[0] = pattern << 2 | lift >> 1
-    site.stored_contexts[1] = (lift << 3 | contrast) << 2 | (closed != 0) << 1 | (pattern & 3 != 0)
+    site.stored_contexts[0] = pattern << 2 | correction >> 1
+    site.stored_contexts[1] = (correction << 3 | contrast) << 2 | (closed != 0) << 1 | (pattern & 3 != 0)
     site.stored_contexts[2] = outline % 61 * 4 + (pattern & 3)
     site.stored_contexts[3] = (
         signed_class(near.taps[<int>W].channel[0], site.step, 3) * 7
@@ -139,13 +141,13 @@ cdef inline void describe(const Spots* spots, int32_t here, Surroundings* near, 
 cdef inline void describe_value(const Spots* spots, int32_t here, const Surroundings* near, Site* site) noexcept nogil:
     cdef const Colour* values = spots.grid.values
     cdef const uint8_t* marks = spots.grid.marks
-    cdef int luma = site.prediction.channel[0], step = site.step, busy = 0, least = LARGEST, most = 0, i
+    cdef int luma = site.prediction.channel[0], step = site.step, activity = 0, least = LARGEST, most = 0, i
     cdef Colour[4] around = [
         values[near.at[<int>W]], values[near.at[<int>N]], values[near.at[<int>E]], values[near.at[<int>S]]
     ]
     fit_slopes(site, around)
     for i in range(EARLIER):
-        busy += (marks[near.at[i]] & 15) << (i < 2)
+        activity += (marks[near.at[i]] & 15) << (i < 2)
     for i in range(4):
         least, most = min(least, around[i].channel[0]), max(most, around[i].channel[0])
     site.earlier_marks[0], site.earlier_marks[1] = marks[near.at[<int>W]], marks[near.at[<int>N]]
@@ -156,21 +158,21 @@ cdef inline void describe_value(const Spots* spots, int32_t here, const Surround
         signed_class(spots.grid.diffused[here].channel[0] - luma, step, 4) * 5
         + min(bit_length(max(luma - least, 0) // step), 4)
     ) * 5 + min(bit_length(max(most - luma, 0) // step), 4)
-    site.luma_contexts[2] = min(busy, 31) * 8 + (luma >> 10)
+    site.luma_contexts[2] = min(activity, 31) * 8 + (luma >> 10)
 
 
-cdef void learn(
-    Spots* spots, int32_t here, const Surroundings* near, const Site* site, const Wish* wish
+cdef void accumulate(
+    Spots* spots, int32_t here, const Surroundings* near, const Site* site, const Target* target
 ) noexcept nogil:
-    """Add a spot to its group's normal equations. Its weight falls with its miss, as the cost of a larger one does."""
+    """Add a spot to its group's normal equations. Its weight falls with its error, as the cost of a larger one does."""
     cdef double* moments = spots.moments + near.group * TAPS * (TAPS + 1)
-    cdef float weight = 1 / (squared_miss(wish, site.prediction) + <float>site.step * site.step)
+    cdef float weight = 1 / (squared_error(target, site.prediction) + <float>site.step * site.step)
     cdef float[3][TAPS + 1] columns
     cdef int i, k, c
     for c in range(3):
         for i in range(TAPS):
             columns[c][i] = near.taps[i].channel[c]
-        columns[c][TAPS] = (wish.colour[c] - spots.grid.diffused[here].channel[c]) * (1 << WEIGHT_SHIFT)
+        columns[c][TAPS] = (target.colour[c] - spots.grid.diffused[here].channel[c]) * (1 << WEIGHT_SHIFT)
     for i in range(TAPS):
         for k in range(TAPS + 1):
             moments[i * (TAPS + 1) + k] += weight * (
@@ -199,18 +201,18 @@ cdef void fit_weights(const double* moments, short* weights) noexcept nogil:
         weights[i] = <short>found[i]
 
 
-cdef inline Wish wish_at(const Spots* spots, int32_t here) noexcept nogil:
-    cdef Wish wish
+cdef inline Target target_at(const Spots* spots, int32_t here) noexcept nogil:
+    cdef Target target
     cdef int c
     for c in range(3):
-        wish.colour[c] = spots.colours[here].channel[c]
-    wish.worth = spots.worth
-    return wish
+        target.colour[c] = spots.colours[here].channel[c]
+    target.inverse_lambda = spots.inverse_lambda
+    return target
 
 
-cdef inline float loss_at(const Spots* spots, int32_t here) noexcept nogil:
-    cdef Wish wish = wish_at(spots, here)
-    return wish.worth * squared_miss(&wish, spots.grid.diffused[here])
+cdef inline float distortion_at(const Spots* spots, int32_t here) noexcept nogil:
+    cdef Target target = target_at(spots, here)
+    return target.inverse_lambda * squared_error(&target, spots.grid.diffused[here])
 
 
 cdef inline void code_spot(Coder* coder, Spots* spots, int x, int y) noexcept nogil:
@@ -218,34 +220,36 @@ cdef inline void code_spot(Coder* coder, Spots* spots, int x, int y) noexcept no
     cdef const uint8_t* marks = spots.grid.marks
     cdef Surroundings near
     cdef Site site
-    cdef Offset offset = Offset([0, 0, 0])
-    cdef Wish wish
-    cdef float loss = 0
-    cdef bint stored = False, calm
+    cdef Residual residual = Residual([0, 0, 0])
+    cdef Target target
+    cdef float distortion = 0
+    cdef bint stored = False, isolated
     locate(spots, x, y, near.at)
-    calm = not (
+    isolated = not (
         spots.grid.shapes[here] & CLOSED
         | marks[near.at[<int>W]] | marks[near.at[<int>N]] | marks[near.at[<int>NW]] | marks[near.at[<int>NE]]
     )
     site.step, site.channels = spots.step, spots.channels
     site.least_luma, site.most_luma = MIDDLE - LUMA_REACH, MIDDLE + LUMA_REACH
     if Coder is Writer:
-        wish, loss = wish_at(spots, here), loss_at(spots, here)
-        if loss > LEAST_LOSS:
+        target, distortion = target_at(spots, here), distortion_at(spots, here)
+        if distortion > LEAST_DISTORTION:
             describe(spots, here, &near, &site)
             describe_value(spots, here, &near, &site)
-            stored = is_worth_storing(&spots.sites, &site, &spots.calm if calm else NULL, &wish, loss, &offset)
+            stored = pays_to_store(
+                &spots.sites, &site, &spots.isolated if isolated else NULL, &target, distortion, &residual
+            )
             if stored and spots.moments:
-                learn(spots, here, &near, &site, &wish)
-    if calm and not code_bit(coder, &spots.calm, stored):
+                accumulate(spots, here, &near, &site, &target)
+    if isolated and not code_bit(coder, &spots.isolated, stored):
         return
-    if Coder is Reader or loss <= LEAST_LOSS:
+    if Coder is Reader or distortion <= LEAST_DISTORTION:
         describe(spots, here, &near, &site)
-    if calm or code_stored(coder, &spots.sites, &site, stored):
+    if isolated or code_stored(coder, &spots.sites, &site, stored):
         if Coder is Reader:
             describe_value(spots, here, &near, &site)
-        code_offset(coder, &spots.sites, &site, &offset)
-        spots.grid.values[here], spots.grid.marks[here] = colour_at(&site, &offset), mark_of(&offset)
+        code_residual(coder, &spots.sites, &site, &residual)
+        spots.grid.values[here], spots.grid.marks[here] = reconstruct(&site, &residual), mark_of(&residual)
 
 
 cdef inline bint follows_spots(const Spots* spots, int start, int end, int y) noexcept nogil:
@@ -270,7 +274,7 @@ cdef int code_rows(Coder* coder, Spots* spots) except -1 nogil:
             if not follows_spots(spots, start, end, y):
                 if Coder is Writer:
                     for x in range(start, end):
-                        gain += max(loss_at(spots, y * width + x) - LONE_SPOT_BITS, 0)
+                        gain += max(distortion_at(spots, y * width + x) - LONE_SPOT_BITS, 0)
                 if not code_bit(coder, &spots.run, gain > RUN_BITS):
                     continue
             for x in range(start, end):
@@ -279,8 +283,8 @@ cdef int code_rows(Coder* coder, Spots* spots) except -1 nogil:
 
 
 cdef void code_weights(Coder* coder, Spots* spots) noexcept nogil:
-    cdef NumberModel[2] sizes
-    cdef Model[2] signs
+    cdef NumberModel[TAP_CLASSES] sizes
+    cdef Model[TAP_CLASSES] signs
     cdef Model used = Model(0, 0, 0)
     cdef int group, i, any_weight
     memset(sizes, 0, sizeof(sizes))
@@ -307,10 +311,10 @@ def blank_weights():
     return np.zeros((GROUPS, TAPS), np.int16)
 
 
-def write(Writers writers, Wishes wishes, int step, short[:, ::1] weights, bint learning):
-    """Choose the spots that are worth their bits. If `learning`, then fit `weights` to them for the next time."""
+def write(Writers writers, Targets targets, int step, short[:, ::1] weights, bint fitting):
+    """Choose the spots that pay for their bits. If `fitting`, then fit `weights` to them for the next time."""
     cdef Arena arena = Arena()
-    cdef Spots* spots = new_spots(arena, wishes.cascade, step)
+    cdef Spots* spots = new_spots(arena, targets.cascade, step)
     cdef double[:, :, ::1] moments = np.zeros((GROUPS, TAPS, TAPS + 1))
     cdef int group, i
     if (weights.shape[0], weights.shape[1]) != (GROUPS, TAPS):
@@ -318,12 +322,12 @@ def write(Writers writers, Wishes wishes, int step, short[:, ::1] weights, bint 
     for group in range(GROUPS):
         for i in range(TAPS):
             spots.weights[group][i] = weights[group, i]
-    spots.colours, spots.worth = <const Colour*>&wishes.colours[0, 0, 0], 1 / wishes.bit_price
-    spots.moments = &moments[0, 0, 0] if learning else NULL
+    spots.colours, spots.inverse_lambda = <const Colour*>&targets.colours[0, 0, 0], 1 / targets.rd_lambda
+    spots.moments = &moments[0, 0, 0] if fitting else NULL
     with nogil:
         code_weights(writers.streams, spots)
         code_rows(writers.streams, spots)
-        if learning:
+        if fitting:
             for group in range(GROUPS):
                 fit_weights(&moments[group, 0, 0], &weights[group, 0])
 

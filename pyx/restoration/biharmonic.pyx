@@ -5,6 +5,8 @@ children are, so every grid has the same stencil and needs no stored weights. Su
 which a V-cycle compounds level by level; two conjugate-gradient steps on each coarse grid (a K-cycle) keep the
 iteration count flat. A hole n wide has a condition number near n⁴, so everything is in double. Sums are taken
 row by row, so the result does not depend on the thread count.
+
+The K-cycle is Notay and Vassilevski's (2008), and the flexible conjugate gradients Notay's (2000).
 """
 
 from libc.math cimport fabs
@@ -132,8 +134,8 @@ cdef void sweep_twice_from_zero(const Work* work, double* scratch, Py_ssize_t to
     combine(work, scratch, top, bottom, 0, DAMPING[0] + DAMPING[1], -DAMPING[0] * DAMPING[1])
 
 
-cdef void coarsen(const Work* work, double* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    """The transpose of `interpolate`, from the finer grid's defect to this grid's residual."""
+cdef void restrict_defect(const Work* work, double* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+    """The transpose of `prolong`, from the finer grid's defect to this grid's residual."""
     cdef const Grid* grid = work.grid
     cdef const Grid* fine = grid - 1
     cdef Py_ssize_t width = fine.width, y, x, k
@@ -163,7 +165,7 @@ cdef void coarsen(const Work* work, double* scratch, Py_ssize_t top, Py_ssize_t 
             )
 
 
-cdef void interpolate(const Work* work, double* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void prolong(const Work* work, double* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     """Add the coarser grid's solution, bilinearly, to the target."""
     cdef const Grid* grid = work.grid
     cdef const Grid* coarse = grid + 1
@@ -327,15 +329,15 @@ cdef class Solver:
         self.smooth(grid, 2)
         if grid != self.coarsest:
             self.run(find_defect, grid, grid.estimate, grid.spare)
-            self.run(coarsen, coarse, grid.spare, NULL)
+            self.run(restrict_defect, coarse, grid.spare, NULL)
             self.run(clear, coarse, NULL, coarse.solution)
             self.converge(coarse, COARSE_ITERATIONS, 0)
-            self.run(interpolate, grid, NULL, grid.estimate)
+            self.run(prolong, grid, NULL, grid.estimate)
         return self.smooth(grid, 0)
 
     cdef int converge(self, Grid* grid, int most_steps, double tolerance) except -1 nogil:
         """Improve the solution from its residual, and return how many steps it took."""
-        cdef double curvature = 0, previous, step
+        cdef double curvature = 0, previous, alpha, beta
         cdef int steps
         for steps in range(most_steps):
             self.precondition(grid)
@@ -345,17 +347,17 @@ cdef class Solver:
                     self.run(add_scaled, grid, grid.estimate, grid.solution, 1)
                     return steps
             if steps:
-                step = -self.dot(grid, grid.estimate, grid.change) / curvature
-                self.run(add_scaled, grid, grid.direction, grid.estimate, step)
+                beta = -self.dot(grid, grid.estimate, grid.change) / curvature
+                self.run(add_scaled, grid, grid.direction, grid.estimate, beta)
             grid.direction, grid.estimate = grid.estimate, grid.direction
             self.run(apply, grid, grid.direction, grid.change, 1)
             previous, curvature = curvature, self.dot(grid, grid.direction, grid.change)
             if not curvature > NEGLIGIBLE * previous:
                 return steps
-            step = self.dot(grid, grid.direction, grid.residual) / curvature
-            self.run(add_scaled, grid, grid.direction, grid.solution, step)
+            alpha = self.dot(grid, grid.direction, grid.residual) / curvature
+            self.run(add_scaled, grid, grid.direction, grid.solution, alpha)
             if steps + 1 < most_steps:
-                self.run(add_scaled, grid, grid.change, grid.residual, -step)
+                self.run(add_scaled, grid, grid.change, grid.residual, -alpha)
         return most_steps
 
     def fill(self, float[:, ::1] plane, double tolerance):

@@ -1,4 +1,7 @@
-"""The median and adaptive median filters, on runs of samples that are short enough to stay in registers."""
+"""The median and adaptive median filters, on runs of samples that are short enough to stay in registers.
+
+The adaptive filter is Hwang and Haddad's (1995).
+"""
 
 from libc.stdint cimport uint16_t, uint8_t
 from libc.string cimport memcpy

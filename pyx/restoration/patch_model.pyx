@@ -7,6 +7,9 @@ conjugate gradients, and the two stages alternate.
 
 The picture is cut into overlapping blocks that are solved apart. That bounds the memory, and the result cannot
 depend on the thread count.
+
+Local Gaussian patch models are those of Lebrun, Buades and Morel (2013), and the sum over all patches is the expected
+patch log likelihood of Zoran and Weiss (2011).
 """
 
 import numpy as np
@@ -67,7 +70,7 @@ cdef struct Block:
     uint8_t* active  # whether it touches an unknown sample
 
 cdef struct Job:
-    const float* guess
+    const float* initial
     const uint8_t* unknown
     float* out
     Py_ssize_t width, height
@@ -157,7 +160,7 @@ cdef void blur_matrices(const Job* job, Block* block, bint vertically) noexcept 
 
 
 cdef void regularise(const Job* job, float* matrix) noexcept nogil:
-    """Add the covariance of a featureless texture of the same colours, for what the guesses cannot show."""
+    """Add the covariance of a featureless texture of the same colours, for what the estimates cannot show."""
     cdef Py_ssize_t area = job.area, columns = job.columns, a, b, i
     cdef float[MAX_SIZE] variances
     cdef float* rows
@@ -179,8 +182,8 @@ cdef void regularise(const Job* job, float* matrix) noexcept nogil:
 
 
 cdef void fit_tile(const Job* job, Block* block, Py_ssize_t tile) noexcept nogil:
-    """Turn a covariance into a precision, weigh the patches by it, and add their pull to the residual."""
-    cdef float[MAX_SIZE * PATCHES] patches, pulls
+    """Turn a covariance into a precision, weigh the patches by it, and add their gradient to the residual."""
+    cdef float[MAX_SIZE * PATCHES] patches, gradients
     cdef float[PATCHES] energies
     cdef float diagonal
     cdef float* matrix = matrix_of(job, block, tile)
@@ -192,20 +195,20 @@ cdef void fit_tile(const Job* job, Block* block, Py_ssize_t tile) noexcept nogil
     remove_means(job, matrix, job.columns)
     gather(job, block.values + corner, patches)
     remove_means(job, patches, PATCHES)
-    matrix_product(matrix, job.columns, patches, pulls, job.rows, job.size, PATCHES)
+    matrix_product(matrix, job.columns, patches, gradients, job.rows, job.size, PATCHES)
     memset(energies, 0, sizeof(energies))
     for i in range(job.size):
-        vector_add_product(energies, patches + i * PATCHES, pulls + i * PATCHES, PATCHES)
+        vector_add_product(energies, patches + i * PATCHES, gradients + i * PATCHES, PATCHES)
     # Student's t in place of the Gaussian: a patch that fits the model badly counts for less.
     for p in range(PATCHES):
         if weights[p] > 0:
             weights[p] = (job.settings.tail + 1) / (job.settings.tail + max(energies[p], <float>0) / job.size)
-    scatter(job, pulls, weights, block.residual + corner)
+    scatter(job, gradients, weights, block.residual + corner)
     for i in range(job.size):
         diagonal = matrix[i * job.columns + i]
         for p in range(PATCHES):
-            pulls[i * PATCHES + p] = diagonal
-    scatter(job, pulls, weights, block.scaling + corner)
+            gradients[i * PATCHES + p] = diagonal
+    scatter(job, gradients, weights, block.scaling + corner)
 
 
 cdef void fit(const Job* job, Block* block) noexcept nogil:
@@ -225,33 +228,33 @@ cdef void fit(const Job* job, Block* block) noexcept nogil:
 
 cdef void apply_model(const Job* job, Block* block) noexcept nogil:
     """change = the operator, applied to `direction`."""
-    cdef float[MAX_SIZE * PATCHES] patches, pulls
+    cdef float[MAX_SIZE * PATCHES] patches, gradients
     cdef Py_ssize_t tile, corner
     memset(block.change, 0, job.count * sizeof(float))
     for tile in range(block.across * block.down):
         if block.active[tile]:
             corner = corner_of(job, block, tile)
             gather(job, block.direction + corner, patches)
-            matrix_product(matrix_of(job, block, tile), job.columns, patches, pulls, job.rows, job.size, PATCHES)
-            scatter(job, pulls, block.weights + tile * PATCHES, block.change + corner)
+            matrix_product(matrix_of(job, block, tile), job.columns, patches, gradients, job.rows, job.size, PATCHES)
+            scatter(job, gradients, block.weights + tile * PATCHES, block.change + corner)
 
 
-cdef void descend(const Job* job, Block* block) noexcept nogil:
+cdef void conjugate_gradients(const Job* job, Block* block) noexcept nogil:
     """Conjugate gradients, scaled by the diagonal. The residual is the gradient, so steps go against it."""
-    cdef double agreement = 0, previous, curvature
+    cdef double rho = 0, previous_rho, curvature
     cdef int index
     for index in range(job.settings.steps):
         vector_multiply(block.estimate, block.scaling, block.residual, job.count)
-        previous, agreement = agreement, vector_dot(block.estimate, block.residual, job.count)
+        previous_rho, rho = rho, vector_dot(block.estimate, block.residual, job.count)
         if index:
-            vector_add_scaled(block.estimate, agreement / previous, block.direction, job.count)
+            vector_add_scaled(block.estimate, rho / previous_rho, block.direction, job.count)
         block.direction, block.estimate = block.estimate, block.direction
         apply_model(job, block)
         curvature = vector_dot(block.direction, block.change, job.count)
-        if not (agreement > CONVERGED and curvature > 0):
+        if not (rho > CONVERGED and curvature > 0):
             return
-        vector_add_scaled(block.values, -agreement / curvature, block.direction, job.count)
-        vector_add_scaled(block.residual, -agreement / curvature, block.change, job.count)
+        vector_add_scaled(block.values, -rho / curvature, block.direction, job.count)
+        vector_add_scaled(block.residual, -rho / curvature, block.change, job.count)
 
 
 cdef void load(const Job* job, Block* block) noexcept nogil:
@@ -265,7 +268,7 @@ cdef void load(const Job* job, Block* block) noexcept nogil:
         for y in range(block.height):
             source = (channel * job.height + block.top + y) * job.width + block.left
             target = channel * job.plane + y * job.pitch
-            memcpy(block.values + target, job.guess + source, block.width * sizeof(float))
+            memcpy(block.values + target, job.initial + source, block.width * sizeof(float))
             for x in range(block.width):
                 block.unknown[target + x] = job.unknown[source + x]
     block.across, block.down = ceil_div(corners_across, TILE), ceil_div(corners_down, TILE)
@@ -302,7 +305,7 @@ cdef void solve_block(void* context, Py_ssize_t index, int slot) noexcept nogil:
     load(job, block)
     for _ in range(job.settings.rounds):
         fit(job, block)
-        descend(job, block)
+        conjugate_gradients(job, block)
     for channel in range(job.channels):
         for y in range(top, bottom):
             memcpy(
@@ -329,10 +332,10 @@ cdef int allocate(Arena arena, const Job* job, Block* block) except -1:
 
 
 def refine(
-    const float[:, :, ::1] guess, const uint8_t[:, :, ::1] unknown, const float[:, :, :, ::1] prior,
+    const float[:, :, ::1] initial, const uint8_t[:, :, ::1] unknown, const float[:, :, :, ::1] prior,
     Settings settings, int threads,
 ):
-    """A better copy of `guess`, whose axes are channel, row and column. `unknown` is 1 where it may change.
+    """A better copy of `initial`, whose axes are channel, row and column. `unknown` is 1 where it may change.
 
     `prior[y, x, v, u]` is the covariance of two pixels of a patch, and so gives the patch's shape. It must be
     positive definite, with the constant patch as an eigenvector.
@@ -340,7 +343,7 @@ def refine(
     cdef Job job
     cdef Arena arena = Arena()
     cdef int i
-    job.channels, job.height, job.width = guess.shape[0], guess.shape[1], guess.shape[2]
+    job.channels, job.height, job.width = initial.shape[0], initial.shape[1], initial.shape[2]
     job.patch_height, job.patch_width = prior.shape[0], prior.shape[1]
     job.area = job.patch_height * job.patch_width
     job.size = job.channels * job.area
@@ -348,9 +351,9 @@ def refine(
         raise ValueError("the image and the mask differ in size")
     if job.size > MAX_SIZE or job.patch_height > min(job.height, MARGIN) or job.patch_width > min(job.width, MARGIN):
         raise ValueError("the patch is too large")
-    result = np.array(guess)
+    result = np.array(initial)
     cdef float[:, :, ::1] out = result
-    job.guess, job.unknown, job.out = &guess[0, 0, 0], &unknown[0, 0, 0], &out[0, 0, 0]
+    job.initial, job.unknown, job.out = &initial[0, 0, 0], &unknown[0, 0, 0], &out[0, 0, 0]
     job.settings = settings
     job.rows = PANEL_ROWS * ceil_div(job.size, PANEL_ROWS)
     job.columns = PANEL_COLUMNS * ceil_div(job.size, PANEL_COLUMNS)

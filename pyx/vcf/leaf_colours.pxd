@@ -11,6 +11,12 @@ ctypedef fused Sample:
 # Up to four 16-bit channels, in coding order: green leads, as it tells most about the others.
 ctypedef uint64_t Colour
 
+cdef enum:
+    MAX_CHANNELS = 4
+    FOLLOWERS = MAX_CHANNELS - 1
+    LEAF_SIZES = 3  # as a context: a side of 1, 2, or more
+    EQUALITY_PATTERNS = 16
+
 cdef struct Neighbours:
     Colour west, north, north_west, north_east, far_west, far_north
 
@@ -41,23 +47,6 @@ cdef inline int distance(Colour first, Colour second, int channels) noexcept nog
     return largest
 
 
-cdef inline int median_guess(const Neighbours* near, int k) noexcept nogil:
-    cdef int west = channel(near.west, k), north = channel(near.north, k)
-    return min(max(west + north - channel(near.north_west, k), min(west, north)), max(west, north))
-
-
-cdef inline int smooth_guess(const Neighbours* near, int k) noexcept nogil:
-    """In sixteenths."""
-    return (
-        10 * channel(near.west, k) + 9 * channel(near.north, k) - 4 * channel(near.north_west, k)
-        + 3 * channel(near.north_east, k) - channel(near.far_west, k) - channel(near.far_north, k)
-    )
-
-
-cdef inline int room(int guess, int peak) noexcept nogil:
-    return (guess > 0) + (guess == peak)
-
-
-cdef inline int likeness(const Neighbours* near) noexcept nogil:
+cdef inline int equality_pattern(const Neighbours* near) noexcept nogil:
     cdef int pattern = (near.west == near.north) | (near.north == near.north_west) << 1
     return pattern | (near.west == near.north_west) << 2 | (near.north == near.north_east) << 3

@@ -24,23 +24,30 @@ cdef union EitherColours:
     ExactModels exact
     MeanModels means
 
+cdef enum:
+    SPLIT_LEVELS = 6
+    DEPTH_CONTEXTS = 4
+    EAST_DEPTH_CONTEXTS = 3
+    CONTRASTS = 4
+
 cdef struct Models:
     EitherColours colours
-    Model[6][4][4][3][4] split
+    Model[SPLIT_LEVELS][DEPTH_CONTEXTS][DEPTH_CONTEXTS][EAST_DEPTH_CONTEXTS][CONTRASTS] split  # west, then north
 
 cdef struct Job:
     char* painted
     uint8_t* levels
     Py_ssize_t width
-    int channels, sample_size, peak, top, least_level, max_error, loss
+    int channels, sample_size, peak, top_level, least_level, max_error, loss
     const Py_ssize_t* band_starts
     char* scratch
     Writer* writers
     Reader* readers
 
 
-cdef inline int finer(int other, int level) noexcept nogil:
-    return min(max(level - other + 1, 0), 3)
+cdef inline int depth_context(int other, int level) noexcept nogil:
+    """0 if the other leaf is larger than this cell, 1 if it is as large, and more if it is smaller."""
+    return min(max(level - other + 1, 0), DEPTH_CONTEXTS - 1)
 
 
 cdef inline void code_row(
@@ -53,8 +60,9 @@ cdef inline void code_row(
     cdef const Sample* above = row - width * channels
     cdef const Sample* two_above = above - (width * channels if rows_above > 1 else 0)
     cdef Neighbours near
-    cdef Colour colour
-    cdef int level, west_level, north_level, east_level, contrast, corner
+    cdef Colour colour, above_far_end
+    cdef Model* split
+    cdef int level, west_level, north_level, east_level, contrast, quadrant
     if Coder is Reader:
         if rows_above:  # leaves that reach down into this row
             memcpy(row, above, width * channels * sizeof(Sample))
@@ -64,25 +72,24 @@ cdef inline void code_row(
             x += 1 << levels_above[x]
             continue
         # A band may start inside a cell, which is then coded by both bands.
-        level = trailing_zeros(<uint32_t>(x | (y if rows_above else 0) | 1 << job.top))
+        level = trailing_zeros(<uint32_t>(x | (y if rows_above else 0) | 1 << job.top_level))
         near.west = colour_at(row, x - 1, channels) if x else colour_at(above, 0, channels) if rows_above else 0
         near.north = colour_at(above, x, channels) if rows_above else near.west
-        west_level = levels[x - 1] if x else job.top
+        west_level = levels[x - 1] if x else job.top_level
         north_level = levels_above[x] if rows_above else west_level
         while level >= job.least_level:
-            east_level, colour = north_level, near.north
+            east_level, above_far_end = north_level, near.north
             if rows_above:
                 east_level = levels_above[min(x + (1 << level), width - 1)]
-                colour = colour_at(above, min(x + (1 << level) - 1, width - 1), channels)
-            contrast = max(distance(near.west, near.north, 1), distance(colour, near.north, 1))
+                above_far_end = colour_at(above, min(x + (1 << level) - 1, width - 1), channels)
+            contrast = max(distance(near.west, near.north, 1), distance(above_far_end, near.north, 1))
             contrast = min(contrast, 4096) << level
-            if not code_bit(
-                coder,
-                &models.split[min(level, 6) - 1][finer(west_level, level)][finer(north_level, level)][
-                    min(finer(east_level, level), 2)
-                ][(contrast > 0) + (contrast > 2 * job.loss) + (contrast > 6 * job.loss)],
-                levels[x] < level,
-            ):
+            split = &models.split[min(level, SPLIT_LEVELS) - 1][depth_context(west_level, level)][
+                depth_context(north_level, level)
+            ][min(depth_context(east_level, level), EAST_DEPTH_CONTEXTS - 1)][
+                (contrast > 0) + (contrast > 2 * job.loss) + (contrast > 6 * job.loss)
+            ]
+            if not code_bit(coder, split, levels[x] < level):
                 break
             level -= 1
         else:
@@ -96,8 +103,8 @@ cdef inline void code_row(
             near.far_north = colour_at(two_above, x, channels)
         colour = colour_at(row, x, channels) if Coder is Writer else 0
         if Colours is MeanModels:
-            corner = (x >> level & 1) | (y >> level & 1) << 1
-            colour = code_mean(coder, job.peak, colours, channels, &near, level, corner, colour)
+            quadrant = (x >> level & 1) | (y >> level & 1) << 1
+            colour = code_mean(coder, job.peak, colours, channels, &near, level, quadrant, colour)
         else:
             colour = code_colour(coder, job.peak, colours, channels, &near, level, job.max_error, colour)
         if level == 0:
@@ -110,18 +117,18 @@ cdef inline void code_row(
 
 
 cdef void code_band(Coder* coder, const Job* job, Models* models, Colours* colours, Py_ssize_t band) noexcept nogil:
-    cdef Py_ssize_t top = job.band_starts[band], y
+    cdef Py_ssize_t first_row = job.band_starts[band], y
     cdef char* row
     cdef Job own_job = job[0]  # no store can alias a copy, so it may stay in registers
-    for y in range(top, job.band_starts[band + 1]):
+    for y in range(first_row, job.band_starts[band + 1]):
         row = job.painted + y * job.width * job.channels * job.sample_size
         # The common cases are compiled with constant sizes.
         if job.sample_size == 2:
-            code_row(coder, job, models, colours, <uint16_t*>row, job.channels, y, y - top)
+            code_row(coder, job, models, colours, <uint16_t*>row, job.channels, y, y - first_row)
         elif job.channels == 3:
-            code_row(coder, &own_job, models, colours, <uint8_t*>row, 3, y, y - top)
+            code_row(coder, &own_job, models, colours, <uint8_t*>row, 3, y, y - first_row)
         else:
-            code_row(coder, job, models, colours, <uint8_t*>row, job.channels, y, y - top)
+            code_row(coder, job, models, colours, <uint8_t*>row, job.channels, y, y - first_row)
         if Coder is Reader:
             if has_failed(coder):
                 return
@@ -158,14 +165,14 @@ cdef class LeafCoder:
     cdef Py_ssize_t bands
 
     def __init__(
-        self, painted, uint8_t[:, ::1] levels, const Py_ssize_t[::1] band_starts, int peak, int top, int least_level,
-        int max_error, int loss,
+        self, painted, uint8_t[:, ::1] levels, const Py_ssize_t[::1] band_starts, int peak, int top_level,
+        int least_level, int max_error, int loss,
     ):
         cdef uint8_t[:, :, ::1] samples = painted.view("u1")
         self.arrays, self.bands = (painted, levels, band_starts), band_starts.shape[0] - 1
         self.job = Job(
-            <char*>&samples[0, 0, 0], &levels[0, 0], painted.shape[1], painted.shape[2], painted.itemsize, peak, top,
-            least_level, max_error, loss, &band_starts[0], NULL, NULL, NULL,
+            <char*>&samples[0, 0, 0], &levels[0, 0], painted.shape[1], painted.shape[2], painted.itemsize, peak,
+            top_level, least_level, max_error, loss, &band_starts[0], NULL, NULL, NULL,
         )
 
     cdef int run(self, int threads) except -1:

@@ -1,4 +1,4 @@
-"""VCF's tree of flat cells.
+"""VCF's tree of flat cells (Eric Gaudet, 2002).
 
 A cut through the tree is two pictures: `painted`, where each leaf has its mean colour, and `levels`, which gives
 each pixel the log2 of its leaf's side.
@@ -32,7 +32,7 @@ ctypedef fused Sample:
 cdef struct Job:
     char* image
     Py_ssize_t height, width
-    int channels, sample_size, top
+    int channels, sample_size, top_level
     # For each level above the pixels: each cell's mean, and the largest pertinence in or under it.
     char* means[MAX_LEVELS]
     double* pertinence[MAX_LEVELS]
@@ -116,16 +116,16 @@ cdef void join_partial(
     cdef int64_t[2] heights = [min(half, height), max(height - half, 0)]
     cdef double spread = 0, gap, count = width * height
     cdef double common = <double>(widths[0] * heights[0]) * (max(widths[1], 1) * max(heights[1], 1))
-    cdef int64_t share
+    cdef int64_t area
     cdef int k, i
     for k in range(job.channels):
         cell.sums[k] = children[0].sums[k] + children[1].sums[k] + children[2].sums[k] + children[3].sums[k]
         means[k] = (2 * cell.sums[k] + width * height) // (2 * width * height)
         for i in range(4):
-            share = widths[i & 1] * heights[i >> 1]
-            if share:
-                gap = children[i].sums[k] * count - <double>cell.sums[k] * share
-                spread += gap * gap * (common / share)
+            area = widths[i & 1] * heights[i >> 1]
+            if area:
+                gap = children[i].sums[k] * count - <double>cell.sums[k] * area
+                spread += gap * gap * (common / area)
     cell.pertinence = spread / (common * count * count)
 
 
@@ -201,11 +201,11 @@ cdef void measure_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
     cdef const Job* job = <Job*>context
     cdef Cell cell
     cdef Py_ssize_t column
-    for column in range(ceil_div(job.width, 1 << job.top)):
+    for column in range(ceil_div(job.width, 1 << job.top_level)):
         if job.sample_size == 1:
-            measure(job, <uint8_t*>job.image, job.top, column << job.top, row << job.top, &cell)
+            measure(job, <uint8_t*>job.image, job.top_level, column << job.top_level, row << job.top_level, &cell)
         else:
-            measure(job, <uint16_t*>job.image, job.top, column << job.top, row << job.top, &cell)
+            measure(job, <uint16_t*>job.image, job.top_level, column << job.top_level, row << job.top_level, &cell)
 
 
 cdef inline void paint_rows(
@@ -317,17 +317,17 @@ cdef void cut_by_error(const Job* job, const Sample* image, int level, Py_ssize_
 
 cdef void cut_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
     cdef const Job* job = <Job*>context
-    cdef Py_ssize_t y = row << job.top, size = job.channels * job.sample_size, column
-    cdef Py_ssize_t at = y * job.width, pixels = min(1 << job.top, job.height - y) * job.width
+    cdef Py_ssize_t y = row << job.top_level, size = job.channels * job.sample_size, column
+    cdef Py_ssize_t at = y * job.width, pixels = min(1 << job.top_level, job.height - y) * job.width
     memcpy(job.painted + at * size, job.image + at * size, pixels * size)
     memset(job.levels + at, 0, pixels)
-    for column in range(ceil_div(job.width, 1 << job.top)):
+    for column in range(ceil_div(job.width, 1 << job.top_level)):
         if job.max_error < 0:
-            cut_by_pertinence(job, job.top, column << job.top, y)
+            cut_by_pertinence(job, job.top_level, column << job.top_level, y)
         elif job.sample_size == 1:
-            cut_by_error(job, <uint8_t*>job.image, job.top, column << job.top, y)
+            cut_by_error(job, <uint8_t*>job.image, job.top_level, column << job.top_level, y)
         else:
-            cut_by_error(job, <uint16_t*>job.image, job.top, column << job.top, y)
+            cut_by_error(job, <uint16_t*>job.image, job.top_level, column << job.top_level, y)
 
 
 cdef char* address(array) except NULL:
@@ -336,7 +336,7 @@ cdef char* address(array) except NULL:
 
 
 cdef class Tree:
-    """Over a contiguous (height, width, channels) picture, with top cells 2**top wide.
+    """Over a contiguous (height, width, channels) picture, with top cells 2**top_level wide.
 
     Each cut returns `painted`, `levels`, and the number of leaves that start in each row.
     """
@@ -346,9 +346,9 @@ cdef class Tree:
     cdef Job job
     cdef int threads
 
-    def __init__(self, image, int top, int threads):
+    def __init__(self, image, int top_level, int threads):
         self.image, self.threads = image, threads
-        self.job.image, self.job.sample_size, self.job.top = address(image), image.itemsize, top
+        self.job.image, self.job.sample_size, self.job.top_level = address(image), image.itemsize, top_level
         self.job.height, self.job.width, self.job.channels = image.shape
 
     cdef int measure(self) except -1:
@@ -356,12 +356,12 @@ cdef class Tree:
         cdef Py_ssize_t cells
         cdef int level
         self.arena = Arena()
-        for level in range(1, job.top + 1):
+        for level in range(1, job.top_level + 1):
             cells = index_of(job, level, job.width - 1, job.height - 1) + 1
             job.means[level] = <char*>self.arena.take(cells * job.channels * job.sample_size)
             job.pertinence[level] = <double*>self.arena.take(cells * sizeof(double))
         with nogil:
-            return parallel_for(measure_row, job, ceil_div(job.height, 1 << job.top), self.threads)
+            return parallel_for(measure_row, job, ceil_div(job.height, 1 << job.top_level), self.threads)
 
     cdef cut(self):
         cdef Job* job = &self.job
@@ -369,7 +369,7 @@ cdef class Tree:
         leaves = np.zeros(job.height, np.int64)
         job.painted, job.levels, job.leaves = address(painted), <uint8_t*>address(levels), <int64_t*>address(leaves)
         with nogil:
-            parallel_for(cut_row, job, ceil_div(job.height, 1 << job.top), self.threads)
+            parallel_for(cut_row, job, ceil_div(job.height, 1 << job.top_level), self.threads)
         return painted, levels, leaves
 
     def cut_at_loss(self, double loss):

@@ -1,6 +1,7 @@
 """VCF's `smooth`: tilt each flat leaf towards its neighbours, keeping its mean.
 
-A leaf slopes only where the colours on its two sides agree about the direction, so edges stay sharp.
+A leaf slopes only where the colours on its two sides agree about the direction, so edges stay sharp. The
+rule is van Leer's monotonised central slope limiter (1977).
 """
 
 import numpy as np
@@ -59,7 +60,7 @@ cdef inline int find_slopes(
     cdef int near_before = NEARNESS[level][job.levels[before]], near_after = NEARNESS[level][job.levels[after]]
     # Any steeper, and the cell would have been split.
     cdef int steepest = min((<int64_t>job.limit << UNIT) >> (2 * level), 1 << 28)
-    cdef int rise, next_rise, first, second, found = 0, k
+    cdef int rise, next_rise, first, second, magnitude, found = 0, k
     if HAS_RGB_LANES and Sample is uint8_t and channels == 3:
         return find_rgb_slopes(
             own, painted + 3 * before, painted + 3 * after, near_before, near_after, steepest, slopes
@@ -67,8 +68,8 @@ cdef inline int find_slopes(
     for k in range(channels):
         rise, next_rise = own[k] - painted[before * channels + k], painted[after * channels + k] - own[k]
         first, second = abs(rise) * near_before >> (16 - UNIT), abs(next_rise) * near_after >> (16 - UNIT)
-        first = min(min((first + second) >> 1, 2 * min(first, second)), steepest)
-        slopes[k] = first * (1 + (rise >> 31) + (next_rise >> 31))
+        magnitude = min(min((first + second) >> 1, 2 * min(first, second)), steepest)
+        slopes[k] = magnitude * (1 + (rise >> 31) + (next_rise >> 31))
         found |= slopes[k]
     return found
 

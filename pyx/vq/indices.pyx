@@ -1,7 +1,8 @@
 """Entropy coding of vector-quantiser indices, and of an embedded codebook.
 
 The codebook is arranged as a binary tree of similar vectors, and an index is its path. Each turn is predicted
-from where the neighbouring blocks went, and from which side their border pixels favour.
+from where the neighbouring blocks went, and from which side their border pixels favour: tree-structured and
+side-match vector quantisation (Buzo and others, 1980; Kim, 1992).
 """
 
 import numpy as np
@@ -19,9 +20,15 @@ from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt, parall
 
 cdef enum:
     BAND_BLOCKS = 1 << 16  # about this many blocks share a stream
-    LEANS = 27
-    CLARITIES = 16
+    MARGINS = 27
+    SEPARATIONS = 16
     DEPTHS = 17
+    SIDE_PAIRS = 9  # of two neighbours, each outside the node, in its first half or in its second
+    COARSE_MARGINS = 7
+    COARSE_ACTIVITIES = 3
+    NEIGHBOURS_INSIDE = 3  # of the left and the upper one: none, one or both
+    SAMPLE_KINDS = 3  # a vector's first sample, a pixel's first, or a later channel
+    RECENT_MAGNITUDES = 8
     LEARNING_SHIFT = 17
 
 # An inner node covers a run of the tree's order, and is numbered by where its second half starts.
@@ -30,20 +37,20 @@ cdef struct Node:
     int64_t length  # of the direction, squared
 
 cdef struct NodeModels:
-    Model[9] by_neighbours
-    Model[7][3] by_lean
+    Model[SIDE_PAIRS] by_neighbours
+    Model[COARSE_MARGINS][COARSE_ACTIVITIES] by_margin
 
 cdef struct Models:
-    Model[LEANS][CLARITIES] by_lean
-    Model[DEPTHS][81] by_neighbours
-    Mixer[DEPTHS][3] mixers
+    Model[MARGINS][SEPARATIONS] by_margin
+    Model[DEPTHS][SIDE_PAIRS][SIDE_PAIRS] by_neighbours  # the near pair, then the far
+    Mixer[DEPTHS][NEIGHBOURS_INSIDE] mixers
 
 cdef struct Job:
     const uint8_t* vectors  # in the tree's order
     Py_ssize_t size, height, width, channels, dimension
     Node* nodes
     short* directions
-    uint16_t* places  # (rows, columns, planes) positions in the tree's order
+    uint16_t* ranks  # (rows, columns, planes) positions in the tree's order
     Py_ssize_t rows, columns, planes, band_rows
     char* scratch
     size_t scratch_size
@@ -56,25 +63,25 @@ cdef int32_t predict_block(
 ) noexcept nogil:
     """Spread the two borders over the block, each weighed by nearness. Returns how uneven they are."""
     cdef Py_ssize_t channels = job.channels, pitch = job.width * channels, x, y, c
-    cdef int32_t west, north, unevenness = 0
+    cdef int32_t west, north, activity = 0
     left, above = left + pitch - channels, above + job.dimension - pitch
     for y in range(job.height):
         for x in range(job.width):
             for c in range(channels):
                 west, north = left[y * pitch + c], above[x * channels + c]
                 block[y * pitch + x * channels + c] = <int>(west * (y + 1) + north * (x + 1)) // <int>(x + y + 2)
-                unevenness += abs(west - north)
-    return unevenness
+                activity += abs(west - north)
+    return activity
 
 
-cdef inline int side(int place, int start, int middle, int end) noexcept nogil:
-    return 0 if place < start or place >= end else 1 if place < middle else 2
+cdef inline int side(int rank, int start, int middle, int end) noexcept nogil:
+    return 0 if rank < start or rank >= end else 1 if rank < middle else 2
 
 
-cdef int code_place(
-    Coder* coder, const Job* job, char* scratch, const int* neighbours, int place
+cdef int code_rank(
+    Coder* coder, const Job* job, char* scratch, const int* neighbours, int rank
 ) noexcept nogil:
-    """`neighbours` are the places to the left, above, above right, and in the plane before; -1 if absent."""
+    """`neighbours` are the ranks to the left, above, above right, and in the plane before; -1 if absent."""
     cdef Models* models = <Models*>scratch
     cdef NodeModels* own = <NodeModels*>(models + 1)
     cdef short* block = <short*>(own + job.size)
@@ -82,33 +89,34 @@ cdef int code_place(
     cdef Py_ssize_t dimension = job.dimension, i
     cdef int left = max(neighbours[0] if neighbours[0] >= 0 else neighbours[1], 0)
     cdef int above = neighbours[1] if neighbours[1] >= 0 else left
-    cdef int unevenness = half_octaves(
+    cdef int activity = half_octaves(
         4 * predict_block(job, job.vectors + left * dimension, job.vectors + above * dimension, block) // dimension + 4
     )
-    cdef int start = 0, end = job.size, middle, depth = 0, near, far, lean, clarity
-    cdef int32_t product
+    cdef int start = 0, end = job.size, middle, depth = 0, near, far, margin, separation
+    cdef int32_t product, excess
     cdef const short* direction
-    cdef Model* opinions[4]
+    cdef Model* inputs[4]
     while end - start > 1:
         middle = (start + end) // 2
         direction, product = job.directions + middle * dimension, 0
         for i in range(dimension):
             product += direction[i] * block[i]
-        product = 2 * product - job.nodes[middle].threshold
-        lean = min(half_octaves(min(<int64_t>abs(product) * 4 // job.nodes[middle].length, 999)), LEANS // 2)
-        lean = -lean if product < 0 else lean
-        clarity = min(max(bit_length(job.nodes[middle].length // dimension) - unevenness + 8, 0), CLARITIES - 1)
+        excess = 2 * product - job.nodes[middle].threshold
+        margin = min(half_octaves(min(<int64_t>abs(excess) * 4 // job.nodes[middle].length, 999)), MARGINS // 2)
+        margin = -margin if excess < 0 else margin
+        separation = bit_length(job.nodes[middle].length // dimension) - activity + 8
+        separation = min(max(separation, 0), SEPARATIONS - 1)
         near = 3 * side(neighbours[0], start, middle, end) + side(neighbours[1], start, middle, end)
         far = 3 * side(neighbours[2], start, middle, end) + side(neighbours[3], start, middle, end)
-        opinions[0] = &own[middle].by_neighbours[near]
-        opinions[1] = &own[middle].by_lean[3 + min(max((lean + (lean > 0) - (lean < 0)) // 3, -3), 3)][
-            (unevenness > 7) + (unevenness > 11)
+        inputs[0] = &own[middle].by_neighbours[near]
+        inputs[1] = &own[middle].by_margin[3 + min(max((margin + (margin > 0) - (margin < 0)) // 3, -3), 3)][
+            (activity > 7) + (activity > 11)
         ]
-        opinions[2] = &models.by_lean[LEANS // 2 + lean][clarity]
-        opinions[3] = &models.by_neighbours[depth][9 * near + far]
+        inputs[2] = &models.by_margin[MARGINS // 2 + margin][separation]
+        inputs[3] = &models.by_neighbours[depth][near][far]
         if code_mixed(
-            coder, tables, &models.mixers[depth][(near > 2) + (near % 3 > 0)], opinions, 4, LEARNING_SHIFT,
-            place >= middle,
+            coder, tables, &models.mixers[depth][(near > 2) + (near % 3 > 0)], inputs, 4, LEARNING_SHIFT,
+            rank >= middle,
         ):
             start = middle
         else:
@@ -129,12 +137,12 @@ cdef void code_band(Coder* coder, const Job* job, Py_ssize_t band, char* scratch
                 if has_failed(coder):
                     return
             for plane in range(planes):
-                at = job.places + y * pitch + x * planes + plane
+                at = job.ranks + y * pitch + x * planes + plane
                 neighbours[0] = at[-planes] if x else -1
                 neighbours[1] = at[-pitch] if y > top else -1
                 neighbours[2] = at[planes - pitch] if y > top and x + 1 < job.columns else -1
                 neighbours[3] = (at - 1)[0] if plane else -1
-                at[0] = code_place(coder, job, scratch, neighbours, at[0])
+                at[0] = code_rank(coder, job, scratch, neighbours, at[0])
 
 
 cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
@@ -189,30 +197,30 @@ cdef class IndexCoder:
         self.job.band_rows = ceil_div(rows, ceil_div(rows * columns * planes, BAND_BLOCKS))
         return ceil_div(rows, self.job.band_rows)
 
-    cdef int run(self, uint16_t[:, :, ::1] places, Py_ssize_t bands, int threads) except -1:
-        self.job.places = &places[0, 0, 0]
+    cdef int run(self, uint16_t[:, :, ::1] ranks, Py_ssize_t bands, int threads) except -1:
+        self.job.ranks = &ranks[0, 0, 0]
         self.job.scratch = <char*>self.arena.take(min(threads, bands) * self.job.scratch_size)
         with nogil:
             return parallel_for(run_band, &self.job, bands, threads)
 
-    def encode(self, places, int threads):
-        cdef Writers writers = Writers(self.plan(places.shape[0], places.shape[1], places.shape[2]))
+    def encode(self, ranks, int threads):
+        cdef Writers writers = Writers(self.plan(ranks.shape[0], ranks.shape[1], ranks.shape[2]))
         self.job.writers = writers.streams
-        self.run(places, writers.count, threads)
+        self.run(ranks, writers.count, threads)
         return writers.finish()
 
     def decode(self, data, shape, int threads):
         cdef Readers readers = Readers(data, self.plan(shape[0], shape[1], shape[2]))
-        places = np.zeros(shape, np.uint16)
+        ranks = np.zeros(shape, np.uint16)
         self.job.writers, self.job.readers = NULL, readers.streams
-        self.run(places, readers.count, threads)
+        self.run(ranks, readers.count, threads)
         readers.finish()
-        return places
+        return ranks
 
 
 cdef struct VectorModels:
-    NumberModel[3][8] magnitudes
-    Model[3] signs
+    NumberModel[SAMPLE_KINDS][RECENT_MAGNITUDES] magnitudes
+    Model[SAMPLE_KINDS] signs
 
 
 cdef int code_vectors(Coder* coder, uint8_t[:, :, :, ::1] vectors) except -1:
@@ -223,20 +231,20 @@ cdef int code_vectors(Coder* coder, uint8_t[:, :, :, ::1] vectors) except -1:
     cdef Py_ssize_t dimension = vectors.shape[1] * pitch, k, i, back
     cdef uint8_t* vector
     cdef uint8_t* before = <uint8_t*>arena.zeros(dimension)
-    cdef int guess, miss, recent = 0, kind
+    cdef int prediction, residual, recent = 0, kind, context
     for k in range(vectors.shape[0]):
         vector = &vectors[k, 0, 0, 0]
         for i in range(dimension):
-            kind, guess = 0 if i == 0 else 1 if i % channels == 0 else 2, before[i]
+            kind, prediction = 0 if i == 0 else 1 if i % channels == 0 else 2, before[i]
             if i:
                 back = i - (1 if kind == 2 else channels if i % pitch else pitch)
-                guess = min(max(guess + vector[back] - before[back], 0), 255)
-            miss = code_signed(
-                coder, &models.magnitudes[kind][min(bit_length(recent // 4), 7)], &models.signs[kind],
-                vector[i] - guess,
+                prediction = min(max(prediction + vector[back] - before[back], 0), 255)
+            context = min(bit_length(recent // 4), RECENT_MAGNITUDES - 1)
+            residual = code_signed(
+                coder, &models.magnitudes[kind][context], &models.signs[kind], vector[i] - prediction
             )
-            vector[i] = guess + miss
-            recent += abs(miss) - recent // 4
+            vector[i] = prediction + residual
+            recent += abs(residual) - recent // 4
         before = vector
         check_interrupt()
         if Coder is Reader:

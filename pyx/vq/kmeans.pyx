@@ -112,7 +112,10 @@ cdef class KMeans:
         return totals[:, :self.points.dimension], totals[:, self.points.dimension]
 
     def spread_seeds(self, const double[::1] draws):
-        """k-means++: for each draw in [0, 1), a row of `blocks`, as likely as it is far from those before."""
+        """For each draw in [0, 1), a row of `blocks`, as likely as it is far from those before.
+
+        This is k-means++ (Arthur and Vassilvitskii, 2007).
+        """
         cdef const Points* points = &self.points
         cdef int64_t[::1] masses = np.zeros(points.tile_count, np.int64)
         cdef int32_t[::1] worst = np.full(points.tile_count, INT32_MAX, np.int32)

@@ -1,7 +1,8 @@
 """Exact nearest-vector search.
 
 Two vectors of n samples whose sums differ by s are at least s²/n apart. So the codes are sorted by sum, and a
-search works outwards from its blocks' own sums until no further code could win or tie.
+search works outwards from its blocks' own sums until no further code could win or tie. This is the
+mean-distance-ordered search of Ra and Kim (1993).
 """
 
 import numpy as np

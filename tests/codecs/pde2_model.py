@@ -1,82 +1,21 @@
 """A slow decoder of one PDE2 tile that follows docs/formats/pde2.md and pyic.md, and shares no code with ours."""
 
-from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-ODDS = accumulate(range(3071), lambda odds, _: odds * 4283353945 >> 32, initial=1 << 32)
-RISING = [(1 << 48) // ((1 << 32) + odds) for odds in ODDS]
-PROBABILITIES = [65536 - probability for probability in RISING[:0:-1]] + RISING
+from tests.codecs.stream_model import Stream, bits, clamp
+
 MIDDLE = np.full(3, 4096)
-
-
-def bits(value):
-    return int(value).bit_length()
-
-
-def clamp(value, reach):
-    return int(min(max(value, -reach), reach))
 
 
 def size_class(value, step, reach):
     return reach + clamp(value, 1) * min(bits(2 * abs(value) // step), reach)
 
 
-class Stream:
-    def __init__(self, data):
-        self.data, self.at = data + bytes(12), 8
-        self.range, self.offset = 2**64 - 1, int.from_bytes(self.data[:8], "big")
-        self.models, self.mixers = defaultdict(lambda: [0, 0, 0]), defaultdict(lambda: [0] * 4)
-
-    def refill(self):
-        if self.range < 1 << 32:
-            self.offset = self.offset << 32 | int.from_bytes(self.data[self.at : self.at + 4], "big")
-            self.range, self.at = self.range << 32, self.at + 4
-
-    def decide(self, probability, names):
-        bound = (self.range >> 16) * probability
-        bit = int(self.offset < bound)
-        self.range, self.offset = (bound, self.offset) if bit else (self.range - bound, self.offset - bound)
-        self.refill()
-        for model in map(self.models.__getitem__, names):
-            shift = bits(model[2] + 2) - 1
-            for index, rate in enumerate((min(shift, 4), shift)):
-                model[index] += ((32752 if bit else -32752) - model[index] + (1 << rate - 1)) >> rate
-            model[2] += shift < 7
-        return bit
-
-    def probability(self, name):
-        return 32768 + (sum(self.models[name][:2]) >> 1)
-
-    def bit(self, *name):
-        return self.decide(self.probability(name), [name])
-
-    def raw(self, count):
-        self.range >>= count
-        value, self.offset = divmod(self.offset, self.range)
-        self.refill()
-        return value
-
-    def number(self, *name):
-        length = 0
-        while length < 17 and self.bit(name, "longer", length):
-            length += 1
-        return length and ((2 + self.bit(name, "second", length)) << length - 1 | self.raw(length - 1)) - 1
-
-    def mixed(self, mixer, contexts):
-        names, weights = [(mixer[0], *entry) for entry in enumerate(contexts)], self.mixers[mixer]
-        logits = [min(bisect_left(PROBABILITIES, (self.probability(name) | 15) - 7) - 3071, 3071) for name in names]
-        total = sum(x * (weights[j] + 72000 // len(names) >> 4) for j, x in enumerate(logits))
-        probability = PROBABILITIES[clamp(total >> 12, 3071) + 3071]
-        bit = self.decide(probability, names)
-        for j, x in enumerate(logits):
-            weights[j] = clamp(weights[j] + ((65536 * bit - probability) * x + (1 << 14) >> 15), 1 << 18)
-        return bit
-
+class TileStream(Stream):
     def steps(self, family, kind, contexts):
         def ask(index, negative=0):
             bins = [(c, index + 12 * negative * (j < len(contexts) - 2)) for j, c in enumerate(contexts)]
@@ -99,8 +38,8 @@ class Node:
     area: int = 1
     links: list = field(default_factory=list)
     parent: "Node | None" = None
-    heir: bool = False
-    held: bool = False
+    first_child: bool = False
+    fixed: bool = False
     size: int = 0
     signs: tuple = (0, 0)
 
@@ -113,8 +52,8 @@ class Node:
         return int(self.value[0] - self.diffused[0])
 
     def coarse_neighbours(self):
-        beside = self.links[2] if self.x & 1 and not self.heir else self
-        below = [node.links[3] if self.y & 1 and not self.heir else node for node in (self, beside)]
+        beside = self.links[2] if self.x & 1 and not self.first_child else self
+        below = [node.links[3] if self.y & 1 and not self.first_child else node for node in (self, beside)]
         return [node.parent for node in (self, beside, *below)]
 
 
@@ -129,9 +68,9 @@ def read_cuts(stream, height, width):
         for x in run:
             c = [cuts[x + i, y - j] for i, j in template]
             digits = [*c[:14], (c[14] & 1) + (c[15] & 2), (c[16] & 1) + (c[17] & 2)]
-            a, *wide = (sum(digit << 2 * i for i, digit in enumerate(digits[:n])) for n in (6, 10, 16))
+            a, *larger = (sum(digit << 2 * i for i, digit in enumerate(digits[:n])) for n in (6, 10, 16))
             if a:
-                contexts, corner = [a & 0x6F, a, *(v * 2654435761 % 2**32 >> 20 for v in wide)], (c[1] & 1, c[0] & 2)
+                contexts, corner = [a & 0x6F, a, *(v * 2654435761 % 2**32 >> 20 for v in larger)], (c[1] & 1, c[0] & 2)
                 west = stream.mixed(("west", corner), contexts)
                 cuts[x, y] = west + 2 * stream.mixed((("north", west), corner), contexts)
             elif stream.bit("any"):
@@ -153,7 +92,7 @@ def build_grids(cuts, height, width):
                 if (link.x >> 1, link.y >> 1) == (node.x >> 1, node.y >> 1):
                     groups.merge(node, link)
         for node in children:
-            node.heir = groups[node] not in parents
+            node.first_child = groups[node] not in parents
             node.parent = parents.setdefault(groups[node], Node(node.x >> 1, node.y >> 1, 0))
             node.parent.area += node.area
             node.parent.links = [node.parent] * 4
@@ -168,17 +107,17 @@ def build_grids(cuts, height, width):
 def diffuse(grid):
     for node in grid:
         node.value = sum(near.value for near in node.coarse_neighbours()) + 2 >> 2 if node.parent else MIDDLE
-        node.held = node.heir and (node.parent.held or node.parent.size > 0)
+        node.fixed = node.first_child and (node.parent.fixed or node.parent.size > 0)
     for _ in range(2):
         for node in grid:
-            node.diffused = node.value if node.held else 4 * node.value + sum(n.value for n in node.links) + 4 >> 3
+            node.diffused = node.value if node.fixed else 4 * node.value + sum(n.value for n in node.links) + 4 >> 3
         for node in grid:
             node.value = node.diffused
 
 
 class Tile:
     def __init__(self, data, step, height, width, channels):
-        self.stream, self.step, self.channels, self.recent = Stream(data), step, channels, [MIDDLE] * 32
+        self.stream, self.step, self.channels, self.recent = TileStream(data), step, channels, [MIDDLE] * 32
         self.grids = build_grids(read_cuts(self.stream, height, width), height, width)
         for level in range(len(self.grids) - 1, 0, -1):
             diffuse(self.grids[level])
@@ -191,19 +130,22 @@ class Tile:
         self.pixels = (128 + (np.transpose(sums[:channels]) >> 16)).clip(0, 255).reshape(height, width, channels)
 
     def store(self, node, family, prediction, step, kind, contexts, around):
-        slopes, tint, earlier = (0, 0), 7, [(0, 0)] * 2
+        slopes, chroma_activity, earlier = (0, 0), 7, [(0, 0)] * 2
         if around:
             y, *chroma = np.transpose([near.value - prediction for near in around])
             spread = 1 + (1 + (step * step >> 2) + y @ y >> 6)
             slopes = [clamp(int(y @ c / spread), 128) for c in chroma]
-            tint, earlier = min(bits(2 * np.abs(chroma).sum() // step), 7), [near.signs for near in around[:2]]
+            chroma_activity, earlier = (
+                min(bits(2 * np.abs(chroma).sum() // step), 7),
+                [near.signs for near in around[:2]],
+            )
         q = [self.stream.steps((family, "luma"), kind, contexts), 0, 0]
         for i in range(self.channels - 1):
             b = clamp(q[1], 2) * i
             contexts = [
                 (earlier[0][i], earlier[1][i], clamp(b, 1)),
                 (clamp(q[0], 2), b, any(earlier[0] + earlier[1])),
-                (tint, min(bits(abs(q[0])), 3), b != 0),
+                (chroma_activity, min(bits(abs(q[0])), 3), b != 0),
             ]
             q[i + 1] = self.stream.steps((family, i), 0, contexts)
         luma = np.clip(prediction[0] + q[0] * step, *((562, 7630) if family == "spot" else (0, 8191)))
@@ -225,22 +167,24 @@ class Tile:
             return
         w, n = node.links[:2]
         nw, ne, above = n.links[0], n.links[2], sum(near.size > 0 for near in node.coarse_neighbours())
-        kind, place = min(level, 4) - 1, 4 if node.held else 0 if node.heir else (node.x & 1) + 2 * (node.y & 1)
+        kind, place = min(level, 4) - 1, 4 if node.fixed else 0 if node.first_child else (node.x & 1) + 2 * (node.y & 1)
         pair, diagonal = (w.size > 0, n.size > 0), nw.size + ne.size
         far = (w.links[0].size > 0) + (n.links[1].size > 0)
-        busy, fill = min(bits(2 * w.size + 2 * n.size + diagonal + far), 6), min(max(2 * level + 1 - i, 0), 3)
+        activity, fill = min(bits(2 * w.size + 2 * n.size + diagonal + far), 6), min(max(2 * level + 1 - i, 0), 3)
         rises = [int(link.diffused[0] - node.diffused[0]) for link in node.links]
-        steep = min(bits(4 * sum(map(abs, rises)) // s), 7)
-        flags = [(kind, busy, above), (kind, place, steep), (node.closed, fill, pair)]
+        gradient = min(bits(4 * sum(map(abs, rises)) // s), 7)
+        flags = [(kind, activity, above), (kind, place, gradient), (node.closed, fill, pair)]
         if above or w.size or n.size or ne.size:
             stored = self.stream.mixed(("seed flag", kind), [*flags, (min(diagonal, 2), far, pair, place)])
         else:
-            stored = self.stream.bit("calm seed", level, node.closed != 0, bool((node.diffused != n.diffused).any()))
+            stored = self.stream.bit(
+                "isolated seed", level, node.closed != 0, bool((node.diffused != n.diffused).any())
+            )
         if stored:
             contexts = [
                 (size_class(w.rise, s, 3), size_class(n.rise, s, 3), kind),
                 (size_class(4 * sum(rises), s, 4), place, size_class(nw.rise + ne.rise, s, 2)),
-                (busy, steep),
+                (activity, gradient),
                 (min(level, 8), fill, above),
             ]
             self.store(node, "seed", node.diffused, s, kind, contexts, node.links)
@@ -268,12 +212,21 @@ class Tile:
         group = closed or (16 + (a > 6 * b) if a > 2 * b else 18 + (b > 6 * a) if b > 2 * a else 0)
         prediction = (own + (np.dot(weights[group], taps) + 16 >> 5)).clip((562, 0, 0), (7630, 8191, 8191))
         pattern = sum((k.size > 0) << i for i, k in enumerate(near[:6]))
-        pair, lift = pattern & 3, min(bits(8 * np.abs(prediction - own).sum() // s), 7)
+        pair, correction = pattern & 3, min(bits(8 * np.abs(prediction - own).sum() // s), 7)
         contrast = min(bits(2 * np.abs([e.diffused - w.diffused, south.diffused - n.diffused]).sum() // s), 7)
         outline = closed + 16 * ((w.closed & 10) + (n.closed & 5)) + 256 * ((e.closed & 10) + (south.closed & 5))
         kind, rises = (closed != 0) + 2 * pair, [size_class(k.rise, s, r) for k, r in ((w, 3), (n, 3), (nw, 2))]
-        flags = [(pattern, lift >> 1), (lift, contrast, closed != 0, pair != 0), (outline % 61, pair), tuple(rises)]
-        if self.stream.mixed(("spot flag", kind), flags) if closed or pattern & 15 else self.stream.bit("calm spot"):
+        flags = [
+            (pattern, correction >> 1),
+            (correction, contrast, closed != 0, pair != 0),
+            (outline % 61, pair),
+            tuple(rises),
+        ]
+        if (
+            self.stream.mixed(("spot flag", kind), flags)
+            if closed or pattern & 15
+            else self.stream.bit("isolated spot")
+        ):
             gaps = [int(k.value[0] - prediction[0]) for k in (w, n, e, south)]
             below, over = (min(bits(max(gap, 0) // s), 4) for gap in (-min(gaps), max(gaps)))
             contexts = [

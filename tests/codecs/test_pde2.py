@@ -12,6 +12,8 @@ from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import pde2
 from pyimgcomp.codecs.pde2._harmonic import Inpainting
 from pyimgcomp.core import container
+from pyimgcomp.core.fields import Cursor, varint
+from pyimgcomp.core.frame import Frame
 from tests.codecs.pde2_model import Tile
 from tests.support import graph_laplacian, picture, psnr, sample, solve_directly
 
@@ -27,12 +29,12 @@ def encode(image, **options):
 
 
 def wrapped(payload, width, height, channels=3):
-    return container.pack(container.Container(5, 1, container.Frame(width, height, channels, 8), payload))
+    return container.pack(container.Container(5, 1, Frame(width, height, channels, 8), payload))
 
 
 def model_of(data):
     found = container.unpack(data)
-    cursor = container.Cursor(found.payload)
+    cursor = Cursor(found.payload)
     _, step = cursor.number("quality"), cursor.number("step")
     return Tile(cursor.rest(), step, found.frame.height, found.frame.width, found.frame.channels)
 
@@ -82,7 +84,7 @@ def test_a_gradient_takes_a_few_seeds_and_no_cuts():
     data = encode(image, quality=50)
     pixels = model_of(data).grids[0]
     assert not any(node.closed for node in pixels if 0 < node.x < 63 and 0 < node.y < 63)
-    assert sum(node.held or node.size > 0 for node in pixels) < 40
+    assert sum(node.fixed or node.size > 0 for node in pixels) < 40
     assert psnr(image, pyimgcomp.decode(data)) > 38
 
 
@@ -146,14 +148,14 @@ def test_random_streams_do_no_harm():
         width, height, step = *rng.integers(1, 70, 2).tolist(), (1, 300, 8191)[index % 3]
         stream = rng.bytes(rng.integers(1, 900)) if index > 5 else bytes([255 * (index % 2)]) * 99
         with contextlib.suppress(pyimgcomp.FormatError):
-            assert pyimgcomp.decode(wrapped(b"\0" + container.varint(step) + stream, width, height)).shape[0] == height
+            assert pyimgcomp.decode(wrapped(b"\0" + varint(step) + stream, width, height)).shape[0] == height
 
 
 def test_the_demo_counts_what_is_stored():
     data = encode(drawn_picture()[250:310, 150:221])
     caption, sheet = pde2._illustrate(data, pyimgcomp.decode(data))
     pixels = model_of(data).grids[0]
-    seeds = np.reshape([node.held for node in pixels], (60, 71))
+    seeds = np.reshape([node.fixed for node in pixels], (60, 71))
     assert f"{seeds.sum()} seeds (blue), {sum(node.size > 0 for node in pixels)} spots" in caption
     np.testing.assert_array_equal((sheet == (0, 60, 255)).all(axis=2), seeds)
 

@@ -10,7 +10,7 @@ class LeafCoder:
         levels: NDArray[uint8],
         band_starts: NDArray[intp],
         peak: int,
-        top: int,
+        top_level: int,
         least_level: int,
         max_error: int,
         loss: int,

@@ -18,7 +18,7 @@ class QmCoder:
 
     def __init__(self, contexts: list[tuple[int, int]], code: bytes | None = None) -> None:
         self.contexts, self.states = contexts, states()
-        self.width = 0x10000
+        self.interval = 0x10000
         self.low = 0  # the interval's start, less the bits already in `bits`
         self.bits = bytearray()
         self.source = None if code is None else iter(np.unpackbits(np.frombuffer(code, np.uint8)).tolist())
@@ -28,26 +28,26 @@ class QmCoder:
 
     def code(self, context: int, symbol: int) -> int:
         """Code one symbol and return it. A decoder ignores the one given."""
-        index, probable = self.contexts[context]
+        index, mps = self.contexts[context]
         state = self.states[index]
-        lower = self.width - state.lsz
-        in_upper = probable ^ (lower >= state.lsz)
+        lower = self.interval - state.lsz
+        in_upper = mps ^ (lower >= state.lsz)
         if self.source:
             symbol = in_upper ^ (self.offset < lower)
-        self.width = state.lsz if symbol == in_upper else lower
+        self.interval = state.lsz if symbol == in_upper else lower
         if symbol == in_upper:
             self._advance(lower)
-        if symbol != probable:
-            self.contexts[context] = state.next_lps, probable ^ state.switch
-        elif self.width < 0x8000:
-            self.contexts[context] = state.next_mps, probable
-        while self.width < 0x8000:
-            self.width *= 2
+        if symbol != mps:
+            self.contexts[context] = state.next_lps, mps ^ state.switch
+        elif self.interval < 0x8000:
+            self.contexts[context] = state.next_mps, mps
+        while self.interval < 0x8000:
+            self.interval *= 2
             self._double()
         return symbol
 
     def finish(self) -> bytes:
-        number = (self.low + self.width - 1) & ~0xFFFF
+        number = (self.low + self.interval - 1) & ~0xFFFF
         self._advance(number + 0x8000 * (number < self.low) - self.low)
         for _ in range(16):
             self._double()

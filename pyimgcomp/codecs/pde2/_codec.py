@@ -8,7 +8,9 @@ import numpy as np
 
 from pyimgcomp.codecs.pde2._tile import Coded, Setting, decode_tile, encode_tile, read_tile
 from pyimgcomp.core.arrays import Bytes, Pixels, with_channel_axis, without_lone_channel
-from pyimgcomp.core.container import Cursor, Frame, unpack, varint, with_length
+from pyimgcomp.core.container import unpack
+from pyimgcomp.core.fields import Cursor, varint, with_length
+from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.rate import Dial
 from pyimgcomp.core.threads import run_all
 
@@ -92,16 +94,16 @@ def _illustrate(data: bytes, decoded: Bytes) -> tuple[str, Bytes]:
 
 
 class _Dial(Dial):
-    """Steers the quality in notches, and the thrift within each.
+    """Steers the quality in notches, and scales lambda within each.
 
-    The least change of quality redraws the cuts, and moves the PSNR by a random tenth of a decibel or so. Thrift
+    The least change of quality redraws the cuts, and moves the PSNR by a random tenth of a decibel or so. Lambda
     moves it smoothly, and far enough to overlap the next notch, so a search always ends on a smooth stretch.
     """
 
     qualities = (*range(90), *(90 + quarter / 4 for quarter in range(41)))
     # From 4 to 1/4, but mostly near 1, where it costs nothing.
-    thrifts = tuple(2 / (1 + n * (0.003 + 3.6e-6 * n * n)) - 1 for n in range(-50, 51))
-    finest = len(qualities) * len(thrifts) - 1
+    lambda_scales = tuple(2 / (1 + n * (0.003 + 3.6e-6 * n * n)) - 1 for n in range(-50, 51))
+    finest = len(qualities) * len(lambda_scales) - 1
 
     def __init__(self, image: Pixels, *, effort: int, threads: int, **_: object) -> None:
         self.image, self.effort, self.threads = image, effort, threads
@@ -109,8 +111,8 @@ class _Dial(Dial):
 
     def _probe(self, step: int) -> Coded:
         if step not in self.probes:
-            notch, within = divmod(step, len(self.thrifts))
-            setting = Setting(_step_at(self.qualities[notch]), self.effort, self.thrifts[within])
+            notch, within = divmod(step, len(self.lambda_scales))
+            setting = Setting(_step_at(self.qualities[notch]), self.effort, self.lambda_scales[within])
             self.probes[step] = _code(self.image, self.qualities[notch], setting, self.threads)
         return self.probes[step]
 

@@ -12,8 +12,8 @@ from pyimgcomp.core.arrays import Bytes
 Colours: TypeAlias = NDArray[np.int16]
 
 # Squared differences here are in sixteenths of a level. However cheap bits are, the steps of an 8-bit gradient
-# are not edges, so a bit's price has this much added.
-_PRICE_FLOOR = 100**2
+# are not edges, so lambda has this much added.
+_LAMBDA_FLOOR = 100**2
 _SOFT_RIM_GAP = 1000**2
 # In bits: a unit of border while merging; a corner of each kind while straightening; a unit of cut.
 _BORDER_BITS = 2.4
@@ -24,9 +24,9 @@ _MERGING_SHARES = (0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 1)
 _STRAIGHTENING_PASSES = 3
 
 
-def find_cuts(colours: Colours, bit_price: float, dearness: float) -> Bytes:
-    """The cuts that seem worth their bits, if they cost `dearness` times as many as usual."""
-    price = dearness * (bit_price + _PRICE_FLOOR)
+def find_cuts(colours: Colours, rd_lambda: float, cut_cost: float) -> Bytes:
+    """The cuts that seem to pay for their bits, if they cost `cut_cost` times as many as usual."""
+    price = cut_cost * (rd_lambda + _LAMBDA_FLOOR)
     regions = Regions(sharpen(colours, _SOFT_RIM_GAP))
     for share in _MERGING_SHARES:
         regions.merge(share * _BORDER_BITS * price)

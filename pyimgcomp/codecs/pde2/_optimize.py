@@ -1,4 +1,8 @@
-"""Which pixels to keep, and what to store in them, for plain harmonic inpainting."""
+"""Which pixels to keep, and what to store in them, for plain harmonic inpainting.
+
+Spatial and tonal optimisation, after Mainberger and others (2011). The first mask follows the Laplacian's magnitude,
+as Belhachmi, Bucur, Burgeth and Weickert (2009) showed that it should.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +23,7 @@ _LEAST_PROGRESS = 2e-4  # of the squared error in a round: about 0.001 dB
 
 # A mask starts at half its size and grows, while a falling share of it is exchanged for better pixels.
 _SIZES = (*np.linspace(0.5, 1, 19), *[1] * 6)
-_CHURNS = np.linspace(0.25, 0.03, len(_SIZES) - 1)
+_EXCHANGED_SHARES = np.linspace(0.25, 0.03, len(_SIZES) - 1)
 _OVERRELAXATION = 1.3
 _OWN_ERROR_WEIGHT = 0.15
 
@@ -58,10 +62,10 @@ def optimize_mask(image: object, density: float, *, threads: int | None = None) 
         return np.ones(planes.shape[1:], np.bool_)
     first, *counts = (max(1, round(size * wanted)) for size in _SIZES)
     known, values = _first_mask(planes, first), planes.copy()
-    for count, churn in zip(counts, _CHURNS, strict=True):
+    for count, exchanged_share in zip(counts, _EXCHANGED_SHARES, strict=True):
         gains, losses = _appraise(planes, values, Inpainting(known, _MASK_TOLERANCE, threads))
         present = int(np.count_nonzero(known))
-        dropped = min(round(churn * count), present // 2, known.size - count)
+        dropped = min(round(exchanged_share * count), present // 2, known.size - count)
         joining, leaving = _best(gains, ~known, count - present + dropped), _best(-losses, known, dropped)
         known.ravel()[joining], known.ravel()[leaving] = True, False
     return known
@@ -101,28 +105,28 @@ def _fit(inpainting: Inpainting, plane: Plane, masses: Plane) -> Plane:
     error, direction, previous = plane - inpainting.spread(values), np.zeros_like(values), np.inf
     for _ in range(_MAX_VALUE_ROUNDS):
         gradient = inpainting.gather(error)
-        agreement = _dot(gradient, gradient / masses)
-        direction = gradient / masses + agreement / previous * direction
+        rho = _dot(gradient, gradient / masses)
+        direction = gradient / masses + rho / previous * direction
         size = float(np.abs(direction).max())  # the solver's tolerance is absolute, so it is given a unit step
-        if agreement == 0 or size < 1e-6:
+        if rho == 0 or size < 1e-6:
             break
         change = size * inpainting.spread(direction / size)
-        step, previous = _dot(error, change) / _dot(change, change), agreement
+        step, previous = _dot(error, change) / _dot(change, change), rho
         values += step * direction
         error -= step * change
-        if step * agreement <= _LEAST_PROGRESS * _dot(error, error):
+        if step * rho <= _LEAST_PROGRESS * _dot(error, error):
             break
     return inpainting.spread(values)
 
 
 def _first_mask(planes: Plane, count: int) -> Bits:
     """The Laplacian's magnitude, dithered by a low-discrepancy sequence: dense where the picture bends."""
-    bends = np.sum([np.abs(outflow(plane)) for plane in planes], axis=0)
+    curvature = np.sum([np.abs(outflow(plane)) for plane in planes], axis=0)
     for _ in range(2):
-        bends -= outflow(bends) / 8
+        curvature -= outflow(curvature) / 8
     y, x = np.ogrid[: planes.shape[1], : planes.shape[2]]
     thresholds = (x * 0.7548776662466927 + y * 0.5698402909980532) % 1  # the powers of 1 over the plastic number
-    order = np.argsort(thresholds / (bends + 0.3 * float(bends.mean(dtype=np.float64)) + 1e-9), None, "stable")
+    order = np.argsort(thresholds / (curvature + 0.3 * float(curvature.mean(dtype=np.float64)) + 1e-9), None, "stable")
     known = np.zeros(planes.shape[1:], np.bool_)
     known.ravel()[order[:count]] = True
     return known
@@ -146,11 +150,11 @@ def _appraise(planes: Plane, values: Plane, inpainting: Inpainting) -> tuple[Pla
     for plane, stored in zip(planes, values, strict=True):
         picture = inpainting.spread(stored.ravel()[places])
         error = plane - picture
-        pull = inpainting.response(error)
-        gains += pull * pull / lengths + _OWN_ERROR_WEIGHT * error * error
+        response = inpainting.response(error)
+        gains += response * response / lengths + _OWN_ERROR_WEIGHT * error * error
         losses.ravel()[places] += np.square(outflow(picture).ravel()[places]) * reaches
-        correction = pull / room
-        correction.ravel()[places] = inpainting.gather(error, pull) / masses
+        correction = response / room
+        correction.ravel()[places] = inpainting.gather(error, response) / masses
         stored[:] = picture + _OVERRELAXATION * correction
     gains.ravel()[places] = -1
     return gains, losses

@@ -8,13 +8,13 @@ from pyimgcomp._native.entropy.rangecoder import Readers, Writers
 from pyimgcomp._native.pde2 import colour, seeds, spots
 from pyimgcomp._native.pde2 import cuts as cut_coder
 from pyimgcomp._native.pde2.cascade import Cascade
-from pyimgcomp._native.pde2.tonal import Wishes
+from pyimgcomp._native.pde2.tonal import Targets
 from pyimgcomp.codecs.pde2._edges import Colours, find_cuts
 from pyimgcomp.core.arrays import Bytes
 from pyimgcomp.core.rate import squared_error
 
-# The one trade-off behind every choice: a bit is worth this much squared error, in squared steps.
-_BIT_PRICE = 0.13
+# The one trade-off behind every choice: a bit counts as this much squared error, in squared steps.
+_LAMBDA = 0.13
 # What turns a squared error of RGB into one of colours, which are in sixteenths.
 _ERROR_SCALE = 16**2
 
@@ -27,17 +27,17 @@ class Coded(NamedTuple):
 class Setting(NamedTuple):
     step: float  # the quantiser's, in sixteenths of a level; the file holds it rounded
     effort: int
-    thrift: float = 1  # scales the price of a bit in the last round alone
+    lambda_scale: float = 1  # in the last round alone
 
     @property
-    def bit_price(self) -> float:
-        return _BIT_PRICE * self.step * self.step
+    def rd_lambda(self) -> float:
+        return _LAMBDA * self.step * self.step
 
 
 class _Plan(NamedTuple):
     rounds: int  # of tonal optimisation
-    lessons: int  # how many of the last rounds also fit the spots' weights
-    dearnesses: tuple[float, ...] = (1,)  # of cuts; each is tried, and the best kept
+    fitting_rounds: int  # how many of the last rounds also fit the spots' weights
+    cut_costs: tuple[float, ...] = (1,)  # relative to the usual; each is tried, and the best kept
 
 
 _PLANS = {
@@ -58,26 +58,26 @@ def encode_tile(tile: Bytes, setting: Setting) -> Coded:
     colours = colour.from_pixels(pixels)
     error_scale = _ERROR_SCALE * 3 // pixels.shape[2]  # grey is coded as three equal channels
     trials = (
-        _encode_with_cuts(pixels, colours, find_cuts(colours, setting.bit_price, dearness), setting)
-        for dearness in _PLANS[setting.effort].dearnesses
+        _encode_with_cuts(pixels, colours, find_cuts(colours, setting.rd_lambda, cut_cost), setting)
+        for cut_cost in _PLANS[setting.effort].cut_costs
     )
-    return min(trials, key=lambda coded: 8 * len(coded.data) * setting.bit_price + error_scale * coded.squared_error)
+    return min(trials, key=lambda coded: 8 * len(coded.data) * setting.rd_lambda + error_scale * coded.squared_error)
 
 
 def _encode_with_cuts(pixels: Bytes, colours: Colours, cuts: Bytes, setting: Setting) -> Coded:
-    plan, step, bit_price = _PLANS[setting.effort], round(setting.step), setting.bit_price
+    plan, step, rd_lambda = _PLANS[setting.effort], round(setting.step), setting.rd_lambda
     cascade = Cascade(cuts, pixels.shape[2])
-    wishes, weights = Wishes(cascade, colours, bit_price), spots.blank_weights()
+    targets, weights = Targets(cascade, colours, rd_lambda), spots.blank_weights()
     # Choices are priced by the coder's own models, so each round is written out, and thrown away.
     for rounds_left in range(plan.rounds, 0, -1):
-        seeds.write(Writers(1), wishes, step)
-        if rounds_left <= plan.lessons:
-            spots.write(Writers(1), wishes, step, weights, learning=True)
-        wishes.revise(bit_price if rounds_left > 1 else bit_price * setting.thrift)
+        seeds.write(Writers(1), targets, step)
+        if rounds_left <= plan.fitting_rounds:
+            spots.write(Writers(1), targets, step, weights, fitting=True)
+        targets.revise(rd_lambda if rounds_left > 1 else rd_lambda * setting.lambda_scale)
     stream = Writers(1)
     cut_coder.write(stream, cuts)
-    seeds.write(stream, wishes, step)
-    spots.write(stream, wishes, step, weights, learning=False)
+    seeds.write(stream, targets, step)
+    spots.write(stream, targets, step, weights, fitting=False)
     return Coded(stream.finish(), squared_error(pixels, colour.to_pixels(cascade)))
 
 

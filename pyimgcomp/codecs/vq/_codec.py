@@ -13,8 +13,9 @@ from pyimgcomp.codecs.vq._codebook import Codebook, nearest
 from pyimgcomp.codecs.vq._text import read_codebooks
 from pyimgcomp.codecs.vq._training import cluster
 from pyimgcomp.core.arrays import Bytes, channel_count
-from pyimgcomp.core.container import Cursor, Frame, varint, with_length
 from pyimgcomp.core.errors import FormatError, OptionError
+from pyimgcomp.core.fields import Cursor, varint, with_length
+from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.rate import Dial, squared_error
 
 _DEFAULT_SIZE, _DEFAULT_BLOCK = 256, (4, 4)
@@ -42,9 +43,9 @@ def _quantize(image: Bytes, codebook: object, size: int | None, block: object, t
     blocks = cut(image, shape, joint=True)
     flat = blocks.reshape(-1, blocks.shape[-1])
     centres = cluster(flat, min(size or _DEFAULT_SIZE, len(flat)), threads)
-    used, places = np.unique(nearest(centres, flat, threads), return_inverse=True)
+    used, ranks = np.unique(nearest(centres, flat, threads), return_inverse=True)
     vectors = centres[used].reshape(-1, *shape, channel_count(image))
-    return _Quantized(vectors, places.astype(np.int32).reshape(blocks.shape[:3]), None)
+    return _Quantized(vectors, ranks.astype(np.int32).reshape(blocks.shape[:3]), None)
 
 
 def _candidates(codebook: object) -> list[Codebook]:
@@ -87,12 +88,12 @@ def _tree_order(vectors: Bytes) -> NDArray[np.intp]:
 def _payload(quantized: _Quantized, threads: int) -> bytes:
     order = _tree_order(quantized.vectors)
     vectors = quantized.vectors[order]
-    places = np.argsort(order).astype(np.uint16)[quantized.indices]
+    ranks = np.argsort(order).astype(np.uint16)[quantized.indices]
     if quantized.fingerprint:
         book = varint(0) + bytes.fromhex(quantized.fingerprint)
     else:
         book = with_length(index_coding.encode_vectors(vectors))
-    return b"".join([*map(varint, vectors.shape[:3]), book, index_coding.IndexCoder(vectors).encode(places, threads)])
+    return b"".join([*map(varint, vectors.shape[:3]), book, index_coding.IndexCoder(vectors).encode(ranks, threads)])
 
 
 class _Header(NamedTuple):
@@ -127,8 +128,8 @@ def _decode(payload: bytes, frame: Frame, *, codebook: object, threads: int) -> 
         vectors = _named_codebook(header, codebook).vectors[..., None]
         vectors = vectors[_tree_order(vectors)]
     shape = (*grid, frame.channels // vectors.shape[3])
-    places = index_coding.IndexCoder(vectors).decode(header.indices, shape, threads)
-    return assemble(vectors, places, frame.height, frame.width)
+    ranks = index_coding.IndexCoder(vectors).decode(header.indices, shape, threads)
+    return assemble(vectors, ranks, frame.height, frame.width)
 
 
 def _named_codebook(header: _Header, codebook: object) -> Codebook:

@@ -1,4 +1,4 @@
-"""k-means over the blocks of a set of pictures."""
+"""k-means over the blocks of a set of pictures: the generalised Lloyd algorithm (Linde, Buzo and Gray, 1980)."""
 
 from collections.abc import Iterable
 
@@ -22,7 +22,8 @@ _OPTIONS = (
 )
 _ORIGINAL_TOLERANCE = 0.05
 _CANDIDATES_A_SEED = 64  # k-means++ looks at a sample of the blocks
-# In the early rounds centres overshoot their means and are shaken, less and less, out of poor local minima.
+# In the early rounds centres overshoot their means and are shaken, less and less, out of poor local minima:
+# stochastic relaxation (Zeger, Vaisey and Gersho, 1992).
 _SHAKEN_SHARE, _OVERSHOOT, _NOISE = 0.9, 1.5, 1.1
 
 
@@ -88,10 +89,10 @@ def cluster(
             moved[empty[: len(donors)]] = donors
         if np.sqrt(np.square(moved.astype(np.int64) - centres).sum()) <= 255 * tolerance:
             return moved
-        heat = 0 if like_original else 1 - (done + 1) / (_SHAKEN_SHARE * rounds)
-        if heat > 0:
+        temperature = 0 if like_original else 1 - (done + 1) / (_SHAKEN_SHARE * rounds)
+        if temperature > 0:
             error = np.average(kmeans.distances, weights=None if weights is None else weights[kmeans.origins])
-            noise = heat * _NOISE * np.sqrt(error / blocks.shape[1]) * rng.uniform(-1, 1, means.shape)
+            noise = temperature * _NOISE * np.sqrt(error / blocks.shape[1]) * rng.uniform(-1, 1, means.shape)
             shaken = (centres + _OVERSHOOT * (means - centres) + noise).round().clip(0, 255)
             moved[counts > 1] = shaken[counts > 1]
         centres = moved
