@@ -6,7 +6,9 @@ import pytest
 import pyimgcomp
 from pyimgcomp._native.vcf import quadtree
 from pyimgcomp.codecs import vcf
-from tests.support import picture, psnr, sample
+from pyimgcomp.core import container
+from tests.codecs import vcf_model
+from tests.support import ROOT, picture, psnr, sample
 
 
 def model(image, loss, cell):
@@ -98,7 +100,7 @@ def test_max_error_holds(seed):
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
-def test_grain_beside_flat_colour_is_exact(channels):
+def test_noise_beside_flat_colour_is_exact(channels):
     rng = np.random.default_rng(channels)
     spread = np.repeat([0, 2, 0, 20, 300, 0], 20)[:, None, None]
     image = (np.arange(90)[:, None] * 3 + spread * rng.standard_normal((120, 90, channels))).clip(0, 255).astype("u1")
@@ -130,3 +132,22 @@ def test_smoothing_restores_a_ramp():
     ramp = np.add.outer(np.arange(128), np.arange(128)).astype(np.uint8)
     decoded = pyimgcomp.decode(pyimgcomp.encode(ramp, "vcf", loss=200))
     assert np.abs(decoded.astype(int) - ramp)[16:-16, 16:-16].max() <= 1
+
+
+def assert_the_format_page_agrees(data):
+    found = container.unpack(data)
+    pixels = vcf_model.decode(found.payload, *found.frame[:4])
+    np.testing.assert_array_equal(pixels, np.atleast_3d(pyimgcomp.decode(data)))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/frozen/vcf-1.*")), ids=lambda path: path.name)
+def test_the_format_page_reads_the_frozen_files(path):
+    assert_the_format_page_agrees(path.read_bytes())
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_the_format_page_reads_every_mode(seed, monkeypatch):
+    monkeypatch.setattr(vcf, "_LEAVES_TO_SHARE", 100)  # so that small pictures have bands
+    image, cell = random_picture(seed, 36), (1, 2, 8, 16, 64)[seed % 5]
+    for options in ({"loss": 0}, {"max_error": 2}, {"loss": 1.5}, {"loss": image.max() / 6}):
+        assert_the_format_page_agrees(pyimgcomp.encode(image, "vcf", cell=cell, **options))
