@@ -1,4 +1,4 @@
-"""Our codecs beside JPEG, WebP, JPEG 2000 and AVIF, on the caller's own pictures."""
+"""Our codecs beside JPEG, WebP, JPEG 2000, AVIF and JPEG XL, on the caller's own pictures."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -33,9 +33,9 @@ def compare(
 ) -> Comparison:
     """Measure rate-distortion curves, times and crops for each named array or PIL image.
 
-    `codecs` picks from ours and "jpeg", "webp", "jpeg2000" and "avif"; by default all. Crops come from files of at
-    most `bpp` bits a pixel, by default the size of JPEG at quality 30. `jobs` codecs run side by side, each on one
-    thread, and `progress` is called as each finishes a picture.
+    `codecs` picks from ours and "jpeg", "webp", "jpeg2000", "avif" (tuned for PSNR), "avif-iq" (tuned for the eye)
+    and "jpegxl"; by default all. Crops come from files of at most `bpp` bits a pixel, by default the size of JPEG at
+    quality 30. `jobs` codecs run side by side, each on one thread, and `progress` is called as each finishes a picture.
     """
     names, bpp, jobs = _contenders.choose(codecs), _BPP.check(bpp), thread_count(jobs)
     if not isinstance(images, Mapping) or not images:
@@ -58,7 +58,7 @@ def as_comparable(pixels: Pixels) -> Bytes:
 def _study(
     image: Bytes, names: list[str], bpp: float | None, jobs: int, progress: Callable[[], object] | None
 ) -> Study:
-    (height, width), window = image.shape[:2], _busiest_window(image)
+    (height, width), window = image.shape[:2], busiest_window(image)
     study = Study(width, height, image[window].copy(), bpp or _usual_bpp(image), {}, {}, {})
 
     def measure(name: str) -> None:
@@ -83,7 +83,7 @@ def _usual_bpp(image: Bytes) -> float:
     return 8 * len(PEERS["jpeg"].encode(image, _JPEG_QUALITY)) / math.prod(image.shape[:2])
 
 
-def _busiest_window(image: Bytes) -> tuple[slice, slice]:
+def busiest_window(image: Bytes) -> tuple[slice, slice]:
     """Where the picture has the most detail."""
     grey = luma(image).astype(np.int16)
     detail = np.abs(np.diff(grey, axis=0, prepend=grey[:1])) + np.abs(np.diff(grey, axis=1, prepend=grey[:, :1]))

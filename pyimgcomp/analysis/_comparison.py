@@ -5,7 +5,7 @@ import io
 
 from pyimgcomp.analysis._findings import Findings
 
-_COLUMNS = ("image", "codec", "setting", "bytes", "bpp", "psnr", "ssim", "encode_ms", "decode_ms")
+_COLUMNS = ("image", "codec", "setting", "bytes", "bpp", "psnr", "ssim", "encode_ms", "decode_ms", "ssimulacra2")
 
 
 class Comparison(Findings):
@@ -24,9 +24,10 @@ class Comparison(Findings):
         writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
         for name, study in self.studies.items():
             for codec in self.codecs:
-                for setting, size, bpp, psnr, ssim, *seconds in study.curves.get(codec, []):
+                for point in study.curves.get(codec, []):
+                    setting, size, bpp, psnr, ssim, *seconds = point
                     measures = [round(bpp, 5), round(psnr, 4), round(ssim, 6), *(round(s * 1e3, 3) for s in seconds)]
-                    writer.writerow([_as_text(name), codec, setting, size, *measures])
+                    writer.writerow([_as_text(name), codec, setting, size, *measures, round(point.ssimulacra2, 3)])
         return text.getvalue()
 
 

@@ -6,18 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyimgcomp.analysis._peers import PEERS, Peer
+from pyimgcomp.analysis._peers import PEERS, Peer, jpegxl_distance
 from pyimgcomp.codecs import _dispatch
 from pyimgcomp.codecs._table import CODECS, TARGETS, Codec
 from pyimgcomp.core import container
-from pyimgcomp.core.arrays import Bytes, channel_count
+from pyimgcomp.core.arrays import Bytes
+from pyimgcomp.core.container import Container, Payload
 from pyimgcomp.core.convert import fit, luma
 from pyimgcomp.core.errors import OptionError
+from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.rate import Dial
 
-_PDE_THRESHOLDS = (60, 40, 25, 15, 8, 4, 2)
+# For the codecs that have no dial: an option, and its values from the smallest file up.
+_SWEEPS = {"pde": ("threshold", (60, 40, 25, 15, 8, 4, 2)), "lossless": ("max_error", (14, 7, 3, 1, 0))}
 _STEPS_A_DECIBEL = 20  # JPEG 2000's setting is not a whole number
+_AVIF_QUALITIES = (10, 35, 55, 75, 93)  # fewer than the benchmarks take, as it is slow
+_WALK_FROM = 0.6  # of a dial
 
 
 class Contender(NamedTuple):
@@ -28,7 +33,7 @@ class Contender(NamedTuple):
     describe: Callable[[int, bytes], str]
     settings: Sequence[int]  # where its curve is measured
     span: tuple[int, int]  # the lowest and highest settings that it takes
-    refine: bool = False  # whether `settings` are only the ends, to be filled in
+    walked: bool = False  # whether `settings` are only a start, from which the others are found
 
 
 def label(name: str) -> str:
@@ -37,7 +42,7 @@ def label(name: str) -> str:
 
 def choose(names: Iterable[str] | None) -> list[str]:
     """These codecs, or all that hold 8-bit pictures: ours first."""
-    known = [codec.name for codec in CODECS.values() if 8 in codec.depths] + list(PEERS)
+    known = [codec.name for codec in CODECS.values() if 8 in codec.depths and codec.name not in PEERS] + list(PEERS)
     wanted = known if names is None else [name.strip().lower() for name in names]
     if unknown := [name for name in wanted if name not in known] or ([] if wanted else [""]):
         raise OptionError(f"there is no codec {unknown[0]!r} to compare; choose from {', '.join(known)}")
@@ -50,11 +55,12 @@ def prepare(name: str, image: Bytes) -> Contender:
     codec = CODECS[name]
     pixels = fit(image, name, codec.channels, (8,), None)
     decode = partial(_decode_like, image)
-    if codec.pyic_id:
+    if codec.pyic_id and name not in _SWEEPS:
         return _dialled(codec, pixels, decode)
     if name == "comp40":  # it would trim odd sides
         pixels = np.pad(pixels, ((0, pixels.shape[0] % 2), (0, pixels.shape[1] % 2), (0, 0)), "edge")
-    sweep: list[dict[str, Any]] = [{"threshold": threshold} for threshold in _PDE_THRESHOLDS] if name == "pde" else [{}]
+    option, values = _SWEEPS.get(name, ("", ()))
+    sweep: list[dict[str, Any]] = [{option: value} for value in values] or [{}]
     return Contender(
         lambda index: _dispatch.encode(pixels, name, threads=1, **sweep[index]),
         decode,
@@ -65,34 +71,41 @@ def prepare(name: str, image: Bytes) -> Contender:
 
 
 def _peer(peer: Peer, image: Bytes) -> Contender:
-    in_decibels = peer.file_format == "JPEG2000"
-    scale = _STEPS_A_DECIBEL if in_decibels else 1
-    return Contender(
-        lambda setting: peer.encode(image, setting / scale if in_decibels else setting),
-        partial(peer.decode, like=image),
-        lambda setting, _: f"{'dB' if in_decibels else 'quality'}={setting / scale:g}",
-        [setting * scale for setting in peer.settings],
-        (10 * scale, 70 * scale) if in_decibels else (0, 100),
-    )
+    decode = partial(peer.decode, like=image)
+    if peer.file_format == "JPEG2000":
+        return Contender(
+            lambda step: peer.encode(image, step / _STEPS_A_DECIBEL),
+            decode,
+            lambda step, _: f"dB={step / _STEPS_A_DECIBEL:g}",
+            [decibels * _STEPS_A_DECIBEL for decibels in peer.settings],
+            (10 * _STEPS_A_DECIBEL, 70 * _STEPS_A_DECIBEL),
+        )
+
+    def describe(setting: int, _: bytes) -> str:
+        return f"distance={jpegxl_distance(setting):g}" if peer.file_format == "JPEGXL" else f"quality={setting}"
+
+    settings = _AVIF_QUALITIES if peer.file_format == "AVIF" else peer.settings
+    return Contender(partial(peer.encode, image), decode, describe, settings, (0, 100))
 
 
 def _dialled(codec: Codec, pixels: Bytes, decode: Callable[[bytes], Bytes]) -> Contender:
     options = check_options([option for option in codec.options if option not in TARGETS], {}, codec.name)
-    frame = container.Frame(pixels.shape[1], pixels.shape[0], channel_count(pixels), 8)
 
     def new_dial() -> Dial:  # one for each file, so that its time is that of a whole encoding
         dial: Dial = codec.module._Dial(pixels, threads=1, **options)
         return dial
 
     def encode(step: int) -> bytes:
-        return container.pack(container.Container(codec.pyic_id, codec.version, frame, new_dial().payload(step)))
+        payload: bytes | Payload = new_dial().payload(step)
+        head, parts = payload if isinstance(payload, Payload) else Payload(payload)
+        return container.pack(Container(codec.pyic_id, codec.version, Frame.of(pixels), head, {}, parts))
 
     def describe(step: int, data: bytes) -> str:
         recorded = _dispatch.info(data).options
         return " ".join(f"{name}={recorded[name]}" for name in codec.steered if name in recorded) or f"step={step}"
 
-    span = (0, new_dial().finest)
-    return Contender(encode, decode, describe, span, span, refine=True)
+    finest = new_dial().finest
+    return Contender(encode, decode, describe, [round(_WALK_FROM * finest)], (0, finest), walked=True)
 
 
 def _decode_like(image: Bytes, data: bytes) -> Bytes:

@@ -5,22 +5,21 @@ import time
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
+from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIMULACRA2_RANGE
 from pyimgcomp.analysis._contenders import Contender
 from pyimgcomp.analysis._metrics import psnr
 from pyimgcomp.analysis._ssim import WINDOW, ssim
 from pyimgcomp.core.arrays import Bytes
 from pyimgcomp.core.convert import luma
+from pyimgcomp.core.perceptual import Reference
 
-# A curve is filled in until it has no wider gap within the useful qualities.
-_USEFUL_DB, _WIDEST_GAP_DB, _MOST_POINTS = (25.0, 50.0), 4.0, 14
-_CLOSE_RATIO, _MOST_PROBES = 0.985, 8
+# A slow codec's curve is walked outwards in strides, until it is near the ends of the BD-rates' ranges.
+_STRIDE_DB, _WIDEST_GAP_DB, _WIDEST_GAP_POINTS, _NEAR_DB, _MOST_POINTS = 6.5, 9.0, 25.0, 3.0, 10
+_FIRST_STRIDE, _LONGEST_STRIDE = 0.12, 0.25  # as shares of all the settings
+_CLOSE_RATIO, _MOST_PROBES = 0.97, 8
 
 
-class Point(NamedTuple):
-    """One file. PSNR is over all samples; SSIM is of luma, and NaN for a picture smaller than its window."""
-
+class _Measures(NamedTuple):
     setting: str
     size: int
     bpp: float
@@ -30,11 +29,18 @@ class Point(NamedTuple):
     decode_seconds: float
 
 
+class Point(_Measures):
+    """One file. PSNR is over all samples; SSIM is of luma, and NaN for a picture smaller than its window."""
+
+    ssimulacra2: float = math.nan  # by name only, as callers may unpack the seven others
+
+
 class Trials:
     """Runs a codec on a picture, each setting once."""
 
     def __init__(self, contender: Contender, image: Bytes) -> None:
         self.contender, self.image, self.luma = contender, image, luma(image)
+        self.reference = Reference(image, threads=1)
         self.files: dict[int, tuple[bytes, float]] = {}
         self.points: dict[int, Point] = {}
 
@@ -42,14 +48,36 @@ class Trials:
         """In order of size."""
         for setting in self.contender.settings:
             self._point(setting)
-        while self.contender.refine and len(self.points) < _MOST_POINTS:
-            reached = sorted((setting, np.clip(point.psnr, *_USEFUL_DB)) for setting, point in self.points.items())
-            gaps = [(high - low, (a + b) // 2) for (a, low), (b, high) in pairwise(reached) if b - a > 1]
-            gap, middle = max(gaps, default=(0, 0))
-            if gap <= _WIDEST_GAP_DB:
-                break
-            self._point(middle)
+        while self.contender.walked and len(self.points) < _MOST_POINTS and (wanted := self._next()) is not None:
+            self._point(wanted)
         return sorted(self.points.values(), key=lambda point: point.size)
+
+    def _next(self) -> int | None:
+        """The setting that the curve lacks, if any: below it, above it, or in a gap."""
+        (lowest, highest), settings = self.contender.span, sorted(self.points)
+        first, last = self.points[settings[0]], self.points[settings[-1]]
+        if settings[0] > lowest and (first.psnr > PSNR_RANGE[0] + _NEAR_DB or first.ssimulacra2 > SSIMULACRA2_RANGE[0]):
+            return max(settings[0] - self._stride(settings[:2], _STRIDE_DB), lowest)
+        if settings[-1] < highest and last.psnr < PSNR_RANGE[1] - _NEAR_DB:
+            left = PSNR_RANGE[1] - _NEAR_DB / 2 - last.psnr
+            return min(settings[-1] + self._stride(settings[-2:], min(_STRIDE_DB, left)), highest)
+        for low, high in pairwise(settings):
+            a, b = self.points[low], self.points[high]
+            decibels = _overlap(a.psnr, b.psnr, PSNR_RANGE)
+            points = _overlap(a.ssimulacra2, b.ssimulacra2, SSIMULACRA2_RANGE)
+            if high - low > 1 and (decibels > _WIDEST_GAP_DB or points > _WIDEST_GAP_POINTS):
+                return (low + high) // 2
+        return None
+
+    def _stride(self, neighbours: list[int], decibels: float) -> int:
+        """How many settings should move the PSNR so far, going by the slope between two points."""
+        extent = self.contender.span[1] - self.contender.span[0]
+        if len(neighbours) < 2:
+            return math.ceil(_FIRST_STRIDE * extent)
+        low, high = neighbours
+        rise = self.points[high].psnr - self.points[low].psnr
+        stride = decibels * (high - low) / rise if 0 < rise < math.inf else math.inf
+        return math.ceil(min(stride, _LONGEST_STRIDE * extent))
 
     def best_within(self, size: float) -> tuple[Point, Bytes] | None:
         """The largest file found that is no larger than `size`, and its picture; None if none is so small."""
@@ -59,11 +87,13 @@ class Trials:
         low = max(setting for setting in self.files if self._size(setting) <= size)
         high = min((setting for setting in self.files if setting > low), default=highest)
         low = high if self._size(high) <= size else low
-        for _ in range(_MOST_PROBES):
+        aim = size * math.sqrt(_CLOSE_RATIO)
+        for probe in range(_MOST_PROBES):
             if high - low < 2 or self._size(low) >= _CLOSE_RATIO * size:
                 break
-            share = math.log(size / self._size(low)) / math.log(self._size(high) / self._size(low))
-            guess = min(max(low + int(np.clip(share, 0.1, 0.9) * (high - low)), low + 1), high - 1)
+            share = math.log(aim / self._size(low)) / math.log(self._size(high) / self._size(low))
+            margin = min(0.1 * probe, 0.4)  # on a bent curve, guesses would otherwise creep in from one side
+            guess = min(max(low + round(min(max(share, margin), 1 - margin) * (high - low)), low + 1), high - 1)
             low, high = (guess, high) if self._size(guess) <= size else (low, guess)
         return self._point(low), self.contender.decode(self.files[low][0])
 
@@ -83,4 +113,9 @@ class Trials:
             similarity = ssim(self.luma, luma(decoded)) if min(self.luma.shape) >= WINDOW else math.nan
             text, bpp = self.contender.describe(setting, data), 8 * size / self.luma.size
             self.points[setting] = Point(text, size, bpp, psnr(self.image, decoded), similarity, *seconds)
+            self.points[setting].ssimulacra2 = self.reference.score(decoded)
         return self.points[setting]
+
+
+def _overlap(low: float, high: float, span: tuple[float, float]) -> float:
+    return min(high, span[1]) - max(low, span[0])

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Literal, NamedTuple, TypeAlias
 
-from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIM_RANGE, bd_rate
+from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIM_RANGE, SSIMULACRA2_RANGE, bd_rate
 from pyimgcomp.analysis._curves import Point
 from pyimgcomp.core.arrays import Bytes
+from pyimgcomp.core.errors import OptionError
 
-Metric: TypeAlias = Literal["psnr", "ssim"]
+Metric: TypeAlias = Literal["ssimulacra2", "psnr", "ssim"]
+
+_RANGES = {"ssimulacra2": SSIMULACRA2_RANGE, "psnr": PSNR_RANGE, "ssim": SSIM_RANGE}
 
 
 class Crop(NamedTuple):
@@ -29,13 +32,13 @@ class Study(NamedTuple):
     failures: dict[str, str]
 
     def curve(self, codec: str, metric: Metric = "psnr") -> list[tuple[float, float]]:
-        """Bits a pixel against decibels, which for SSIM are -10·log10(1 - SSIM)."""
-        points = self.curves.get(codec, [])
-        return [(point.bpp, point.psnr if metric == "psnr" else _decibels(point.ssim)) for point in points]
+        """Bits a pixel against the score, which for SSIM is -10·log10(1 - SSIM)."""
+        if metric not in _RANGES:
+            raise OptionError(f"there is no metric {metric!r}; choose from {', '.join(_RANGES)}")
+        return [(point.bpp, _score(point, metric)) for point in self.curves.get(codec, [])]
 
     def bd_rate(self, codec: str, reference: str, metric: Metric = "psnr") -> float:
-        qualities = PSNR_RANGE if metric == "psnr" else SSIM_RANGE
-        return bd_rate(self.curve(reference, metric), self.curve(codec, metric), qualities)
+        return bd_rate(self.curve(reference, metric), self.curve(codec, metric), _RANGES[metric])
 
 
 @dataclass(frozen=True)
@@ -62,5 +65,10 @@ class Findings:
         return (median(t[0] for t in times), median(t[1] for t in times)) if times else (math.nan, math.nan)
 
 
-def _decibels(similarity: float) -> float:
-    return math.inf if similarity >= 1 else -10 * math.log10(1 - similarity)
+def _score(point: Point, metric: Metric) -> float:
+    """Infinite for a lossless file, which has no place on a curve."""
+    if point.psnr == math.inf or metric == "psnr":
+        return point.psnr
+    if metric == "ssimulacra2":
+        return point.ssimulacra2
+    return math.inf if point.ssim >= 1 else -10 * math.log10(1 - point.ssim)

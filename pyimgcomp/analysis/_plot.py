@@ -10,7 +10,7 @@ from pyimgcomp.core.errors import OptionError
 FORMATS = ("png", "svg", "pdf")
 
 _MARKERS = "osD^vP*X"
-_COLOURS = (*(f"C{index}" for index in range(10)), "black", "navy")
+_COLOURS = (*(f"C{index}" for index in range(10)), "black", "navy", "gold", "lime", "teal")
 
 
 def check_available(file_format: str = "svg") -> None:

@@ -5,10 +5,8 @@ import math
 from collections.abc import Iterable, Iterator
 from html import escape
 
-import PIL
-
 from pyimgcomp import __version__
-from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIM_RANGE
+from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIM_RANGE, SSIMULACRA2_RANGE
 from pyimgcomp.analysis._contenders import label
 from pyimgcomp.analysis._findings import Findings, Metric, Study
 from pyimgcomp.analysis._peers import PEERS
@@ -27,7 +25,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2026; background: #fff; 
        padding: 0 1em; overflow-wrap: anywhere }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #d5d9de }
 small, .note { color: #59616b; font-weight: normal; font-size: 13px }
-.table { overflow-x: auto }
+.table { overflow-x: auto; margin-bottom: 1.2em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: .25em .8em; text-align: right; border-bottom: 1px solid #e6e9ec }
 th:first-child { text-align: left; padding-left: 0; white-space: nowrap }
@@ -38,7 +36,9 @@ figure img { image-rendering: pixelated; display: block }
 </style>
 <h1>Codec comparison</h1>"""
 
+_NAMES: dict[Metric, str] = {"ssimulacra2": "SSIMULACRA 2", "psnr": "PSNR", "ssim": "SSIM"}
 _AXES: dict[Metric, tuple[str, tuple[float, float]]] = {
+    "ssimulacra2": ("SSIMULACRA 2", (SSIMULACRA2_RANGE[0] - 20, SSIMULACRA2_RANGE[1] + 7)),
     "psnr": ("PSNR (dB)", (PSNR_RANGE[0] - 4, PSNR_RANGE[1] + 3)),
     "ssim": ("SSIM of luma, as −10·log10(1 − SSIM)", (SSIM_RANGE[0] - 2, SSIM_RANGE[1] + 4)),
 }
@@ -49,19 +49,21 @@ def page(findings: Findings) -> str:
     parts = [_HEAD, *_summary(findings)]
     for name, study in findings.studies.items():
         parts += _section(name, study, findings.codecs)
-    parts.append(_note(f"Made by pyimgcomp {__version__}, with Pillow {PIL.__version__} for the other codecs."))
+    libraries = dict.fromkeys(PEERS[name].library for name in findings.codecs if name in PEERS)
+    parts.append(_note(f"Made by {', '.join([f'pyimgcomp {__version__}', *libraries])}."))
     return "\n".join([*parts, "</html>\n"])
 
 
 def _summary(findings: Findings) -> Iterator[str]:
     count = len(findings.studies)
     yield f"<h2>Summary <small>{count} image{'s' * (count > 1)}</small></h2>"
-    yield _table(findings)
+    yield _tables(findings)
     yield _note(
         "A BD-rate is the mean change in file size at equal quality: negative is smaller. It is taken for each image "
-        f"within {PSNR_RANGE[0]:g} to {PSNR_RANGE[1]:g} dB of PSNR, or {SSIM_RANGE[0]:g} to {SSIM_RANGE[1]:g} dB of "
-        "SSIM, then averaged; – means that the curves share under 2 dB. Times are medians over the curves, each "
-        "from a single run on one thread, but AVIF decodes on as many as Pillow gives it."
+        "within {:g} to {:g} of SSIMULACRA 2, ".format(*SSIMULACRA2_RANGE)
+        + "{:g} to {:g} dB of PSNR, or {:g} to {:g} dB of SSIM, then averaged; ".format(*PSNR_RANGE, *SSIM_RANGE)
+        + "– means that the curves share under 2 of those units. SSIMULACRA 2 follows the eye best. Times are medians "
+        "over the curves, each from a single run on one thread, but AVIF decodes on as many as Pillow gives it."
     )
     yield from _left_out(findings)
 
@@ -80,21 +82,33 @@ def _left_out(findings: Findings) -> Iterator[str]:
 
 def _references(codecs: list[str]) -> list[tuple[str, Metric]]:
     peers = [name for name in codecs if name in PEERS] or codecs[:1]
-    return [*((name, "psnr") for name in peers), *((name, "ssim") for name in peers[:1])]
+    by_eye, by_psnr = ([name for name in peers if name != other] or peers for other in ("avif", "avif-iq"))
+    return [*((name, "ssimulacra2") for name in by_eye), *((name, "psnr") for name in by_psnr), (peers[0], "ssim")]
 
 
-def _table(findings: Findings) -> str:
+def _tables(findings: Findings) -> str:
     references = _references(findings.codecs)
-    heads = [f"vs {label(name)}<br><small>BD-rate, {metric.upper()}</small>" for name, metric in references]
-    heads += [f"{way}<br><small>ms a megapixel</small>" for way in ("Encode", "Decode")]
-    rows = [_row("Codec", heads, "th")]
-    for codec in findings.codecs:
-        cells = [
-            "" if codec == name else _number(findings.bd_rate(codec, name, metric), "{:+.1f}%")
-            for name, metric in references
+    times = {
+        f"{way}<br><small>ms a megapixel, one thread</small>": [
+            _number(findings.milliseconds(codec)[index], "{:,.1f}") for codec in findings.codecs
         ]
-        rows.append(_row(label(codec), cells + [_number(time, "{:,.1f}") for time in findings.milliseconds(codec)]))
-    return f'<div class="table"><table>{"".join(rows)}</table></div>'
+        for index, way in enumerate(("Encode", "Decode"))
+    }
+    by_eye = dict(_bd_column(findings, *pair) for pair in references if pair[1] == "ssimulacra2")
+    by_error = dict(_bd_column(findings, *pair) for pair in references if pair[1] != "ssimulacra2")
+    return _table(findings.codecs, by_eye | times) + _table(findings.codecs, by_error)
+
+
+def _bd_column(findings: Findings, reference: str, metric: Metric) -> tuple[str, list[str]]:
+    return f"vs {label(reference)}<br><small>BD-rate, {_NAMES[metric]}</small>", [
+        "" if codec == reference else _number(findings.bd_rate(codec, reference, metric), "{:+.1f}%")
+        for codec in findings.codecs
+    ]
+
+
+def _table(codecs: list[str], columns: dict[str, list[str]]) -> str:
+    rows = [_row(label(codec), cells) for codec, *cells in zip(codecs, *columns.values(), strict=True)]
+    return f'<div class="table"><table>{_row("Codec", columns, "th")}{"".join(rows)}</table></div>'
 
 
 def _section(name: str, study: Study, codecs: list[str]) -> Iterator[str]:
@@ -105,12 +119,13 @@ def _section(name: str, study: Study, codecs: list[str]) -> Iterator[str]:
         drawing = chart(curves, quality_label=axis, quality_range=qualities, dashed=list(map(label, PEERS)))
         yield f'<img alt="{axis} against bits a pixel" src="{_embedded(drawing, "svg+xml")}">'
     yield "</div>"
-    yield f"<details><summary>BD-rates and times</summary>{_table(Findings(codecs, {name: study}))}</details>"
+    yield f"<details><summary>BD-rates and times</summary>{_tables(Findings(codecs, {name: study}))}</details>"
     yield f"<h3>At equal size <small>up to {study.crop_bpp:.3f} bits a pixel; enlarged {_ZOOM}×</small></h3>"
     yield '<div class="crops">' + _figure(study.original_crop, "Original", "")
     for codec in filter(study.crops.__contains__, codecs):
         point, pixels = study.crops[codec]
-        yield _figure(pixels, label(codec), f"{point.size:,} bytes, {point.psnr:.2f} dB, {point.setting}")
+        scores = f"SSIMULACRA 2 {point.ssimulacra2:.1f}, {point.psnr:.2f} dB"
+        yield _figure(pixels, label(codec), f"{point.size:,} bytes, {scores}, {point.setting}")
     yield "</div>"
     if too_large := [codec for codec in codecs if codec not in study.crops and codec not in study.failures]:
         yield _note(f"No file is so small from {', '.join(map(label, too_large))}.")

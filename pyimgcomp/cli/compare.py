@@ -9,7 +9,9 @@ from pyimgcomp.cli import shell
 @click.argument("sources", metavar="IMAGE...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="FILE", help="The HTML page. [default: report.html, unless --csv is given]")
 @click.option("--csv", "table", metavar="FILE", help="Write every measured point here.")
-@click.option("--codecs", metavar="NAME,...", help="Ours, jpeg, webp, jpeg2000 and avif; by default all.")
+@click.option(
+    "--codecs", metavar="NAME,...", help="Ours, jpeg, webp, jpeg2000, avif, avif-iq and jpegxl; by default all."
+)
 @click.option("--bpp", type=float, metavar="X", help="The size for the crops; by default JPEG's at quality 30.")
 @shell.jobs_flag("Codecs to run side by side; by default one for each core.")
 def compare(
@@ -20,7 +22,7 @@ def compare(
     bpp: float | None,
     jobs: int | None,
 ) -> None:
-    """Measure our codecs beside JPEG, WebP, JPEG 2000 and AVIF."""
+    """Measure our codecs beside JPEG, WebP, JPEG 2000, AVIF and JPEG XL."""
     from tqdm import tqdm
 
     from pyimgcomp.analysis import _compare, _contenders, _plot

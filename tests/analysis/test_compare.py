@@ -2,11 +2,13 @@ import base64
 import csv
 import io
 import math
+import sys
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from PIL import Image
+from skimage import data
 
 import pyimgcomp
 from pyimgcomp import analysis
@@ -48,13 +50,26 @@ def test_every_codec_has_a_curve(comparison):
 def test_points_are_those_of_real_files(comparison):
     image = sample("cat-odd")
     for point in comparison.studies["cat"].curves["dct"]:
-        data = pyimgcomp.encode(image, "dct", factor=float(point.setting.removeprefix("factor=")))
-        assert (point.size, point.psnr) == (len(data), pytest.approx(psnr(image, pyimgcomp.decode(data))))
+        file = pyimgcomp.encode(image, "dct", factor=float(point.setting.removeprefix("factor=")))
+        assert (point.size, point.psnr) == (len(file), pytest.approx(psnr(image, pyimgcomp.decode(file))))
+        assert point.ssimulacra2 == analysis.ssimulacra2(image, pyimgcomp.decode(file))
+        assert len(point) == 7
+
+
+@pytest.mark.parametrize("metric", ["psnr", "ssimulacra2"])
+def test_a_few_points_give_the_bd_rate_of_many(metric):
+    image = data.chelsea()
+    result = analysis.compare({"cat": image}, ["dct", "jpeg"])
+    files = [pyimgcomp.encode(image, "dct", factor=factor) for factor in np.geomspace(0.01, 10, 40)]
+    dense = [(8 * len(file) / (451 * 300), getattr(analysis, metric)(image, pyimgcomp.decode(file))) for file in files]
+    span = (28, 48) if metric == "psnr" else (50, 88)
+    expected = analysis.bd_rate(result.studies["cat"].curve("jpeg", metric), dense, span)
+    assert result.bd_rate("dct", "jpeg", metric) == pytest.approx(expected, abs=1.5)
 
 
 def test_crops_are_of_equal_size(comparison):
     crops = comparison.studies["cat"].crops
-    assert {"jpeg", "webp", "jpeg2000", "avif", "dct", "vcf"} <= set(crops)
+    assert {*PEERS, "hybrid", "dct", "vcf"} <= set(crops)
     assert "comp40" not in crops
     assert all(1.8 < crop.point.bpp <= 2 for crop in crops.values())
 
@@ -62,6 +77,7 @@ def test_crops_are_of_equal_size(comparison):
 def test_the_page_shows_the_figures_and_names_what_is_left_out(comparison):
     text = Page(comparison.html()).text
     assert f"{comparison.bd_rate('pde'):+.1f}%" in text
+    assert f"{comparison.bd_rate('pde', 'jpegxl', 'ssimulacra2'):+.1f}%" in text
     assert "dot is left out" in text
 
 
@@ -74,8 +90,8 @@ def test_the_command(tmp_path):
     assert HOSTILE in page.text
     assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert [source.partition(";")[0] for source in sources] == ["data:image/svg+xml"] * 2 + ["data:image/png"] * 3
-    original = Image.open(io.BytesIO(base64.b64decode(sources[2].partition(",")[2])))
+    assert [source.partition(";")[0] for source in sources] == ["data:image/svg+xml"] * 3 + ["data:image/png"] * 3
+    original = Image.open(io.BytesIO(base64.b64decode(sources[3].partition(",")[2])))
     np.testing.assert_array_equal(original, picture(40, 40))
     rows = list(csv.DictReader(io.StringIO((tmp_path / "a.csv").read_text("utf-8-sig"))))
     assert {(row["image"], row["codec"]) for row in rows} == {(f"./{HOSTILE}", "dct"), (f"./{HOSTILE}", "jpeg")}
@@ -95,6 +111,12 @@ def test_mistakes_are_found_before_the_work(tmp_path, arguments, message):
 def test_a_peer_that_cannot_hold_the_picture_is_named():
     study = analysis.compare({"wide": np.zeros((1, 17000), np.uint8)}, ["webp", "jpeg"]).studies["wide"]
     assert (list(study.curves), list(study.failures)) == (["jpeg"], ["webp"])
+
+
+def test_jpeg_xl_is_left_out_by_name_without_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "imagecodecs", None)
+    with pytest.warns(UserWarning, match=r"JPEG XL needs the deep extra"):
+        assert analysis.compare({"a": picture(9, 9)}, ["jpeg", "jpegxl"]).codecs == ["jpeg"]
 
 
 def test_the_missing_extra_is_named(monkeypatch):
