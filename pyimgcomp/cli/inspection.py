@@ -1,4 +1,4 @@
-"""`info`, `diff` and `demo`."""
+"""`info` and `diff`."""
 
 import io
 import sys
@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from pyimgcomp.cli import shell
-from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.video import VIDEO_MAGIC
 
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -61,35 +60,10 @@ def info(source: str, as_json: bool) -> None:
 @click.argument("second", metavar="B")
 @_json
 def diff(first: str, second: str, as_json: bool) -> None:
-    """Measure how far two images differ. Either may be compressed."""
-    from pyimgcomp.analysis import difference
+    """Measure how far B is from the original A. Either may be compressed."""
+    from pyimgcomp.analysis import difference, ssimulacra2
     from pyimgcomp.core.convert import common_form
 
     pictures = [shell.read_picture(path).pixels for path in (first, second)]
     with shell.about(f"{first} and {second}"):
-        _print(difference(*common_form(*pictures))._asdict(), as_json)
-
-
-@click.command()
-@click.argument("source", metavar="[IMAGE]", required=False)
-@click.option("--codec", default="pde", metavar="|".join(CODECS), show_default=True)
-@click.option("-o", "--output", default="demo.png", metavar="FILE", show_default=True)
-@shell.codec_flags(lambda codec: codec.options)
-def demo(source: str | None, codec: str, output: str, **options: Any) -> None:
-    """Compress and restore IMAGE, or a drawing, and show what is stored."""
-    from pyimgcomp.analysis._demo import drawn_picture, round_trip
-    from pyimgcomp.core.arrays import Picture
-
-    shell.extension_of(output)
-    shell.check_output(output, source or "-")
-    pixels = shell.read_picture(source).pixels if source else drawn_picture()
-    with shell.about(source or "the drawing"):
-        trip = round_trip(pixels, codec, **shell.given(options))
-    shell.write_picture(output, Picture(trip.sheet))
-    report = (
-        f"{codec}, {pixels.shape[1]}x{pixels.shape[0]}: {trip.size} bytes, {trip.bpp:.3f} bpp, "
-        f"PSNR {trip.psnr:.2f} dB\n"
-        f"encoded in {trip.encode_seconds * 1e3:.1f} ms, decoded in {trip.decode_seconds * 1e3:.1f} ms\n"
-        f"side by side: {output}"
-    )
-    click.echo(report, err=output == "-")
+        _print(difference(*common_form(*pictures))._asdict() | {"ssimulacra2": ssimulacra2(*pictures)}, as_json)

@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, compare, inspection, repair, video, vq
+from pyimgcomp.cli import coding, compare, demo, inspection, repair, video, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -19,7 +19,7 @@ for command in (
     compare.compare,
     inspection.info,
     inspection.diff,
-    inspection.demo,
+    demo.demo,
     repair.inpaint,
     repair.restore,
     vq.vq,
