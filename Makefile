@@ -2,12 +2,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CORES := $(shell find pyx -type f)
+DEMO_CORES := runtime entropy metrics blocks
+BUILD_REQUIREMENTS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
+COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 
 .PHONY: demo test lint bench fuzz wheel build build-all clean
 
-demo: build
+demo: $(VENV)/.built-demo
 	$(BIN)/pyimgcomp demo
 
 test: build-all $(VENV)/.group-test
@@ -46,17 +49,29 @@ clean:
 
 $(VENV)/.created:
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) --upgrade 'pip>=25.1'
 	touch $@
 
-$(VENV)/.group-%: pyproject.toml $(VENV)/.created
+# Dependency groups need a newer pip than most Pythons bring.
+$(VENV)/.new-pip: $(VENV)/.created
+	$(PIP) 'pip>=25.1'
+	touch $@
+
+$(VENV)/.group-%: pyproject.toml $(VENV)/.new-pip
 	$(PIP) --group $*
 	touch $@
 
-# The cores are left to the next rule, which recompiles only what changed.
-$(VENV)/.installed: $(VENV)/.group-build
-	PYIMGCOMP_SKIP_CORES=1 PYTHONWARNINGS="ignore:Editable installation" $(PIP) --no-build-isolation --editable .
+# The cores are left to the next rules, which recompile only what changed.
+$(VENV)/.installed: pyproject.toml $(VENV)/.created
+	$(PIP) --no-compile $(BUILD_REQUIREMENTS)
+	PYIMGCOMP_SKIP_CORES=1 PYTHONWARNINGS="ignore:Editable installation" \
+		$(PIP) --no-compile --no-build-isolation --editable .
 	touch $@
+
+# While build/some-cores-only exists, any other core is compiled when it is first imported.
+$(VENV)/.built-demo: $(VENV)/.installed setup.py $(CORES)
+	@echo "Compiling the default codec, which takes about a minute the first time"
+	PYIMGCOMP_LEVELS=native PYIMGCOMP_CORES="$(DEMO_CORES)" $(COMPILE)
+	touch build/some-cores-only $@
 
 $(VENV)/.built-%: $(VENV)/.installed setup.py $(CORES)
 ifdef PYIMGCOMP_WHEEL
@@ -65,6 +80,7 @@ ifdef PYIMGCOMP_WHEEL
 	cp -R build/from-wheel/pyimgcomp/_native pyimgcomp/
 else
 	@echo "Compiling the cores, which takes a few minutes the first time"
-	PYIMGCOMP_LEVELS=$* $(BIN)/python setup.py --quiet build_ext --inplace
+	PYIMGCOMP_LEVELS=$* $(COMPILE)
 endif
+	rm -f build/some-cores-only
 	touch $@

@@ -41,6 +41,8 @@ AVX512_CORES = {"comp40.codewords"}  # the others measure no faster
 SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
 # For a clone: each core is compiled only for the level at which this processor will run it.
 NATIVE_ONLY = os.environ.get("PYIMGCOMP_LEVELS") == "native"
+# For the demo: only these folders of `pyx/` are compiled, and any core that was compiled in place before.
+ONLY_FOLDERS = os.environ.get("PYIMGCOMP_CORES", "").split()
 LEVEL_NEEDS = {
     "": set(),
     "avx2": {"avx2", "fma", "bmi1", "bmi2", "abm", "popcnt"},
@@ -56,8 +58,18 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 
+
+def is_chosen(core: Path) -> bool:
+    built = Path(*PACKAGE.split(".")).glob(f"**/{core}{sysconfig.get_config_var('EXT_SUFFIX')}")
+    return not ONLY_FOLDERS or core.parts[0] in ONLY_FOLDERS or any(built)
+
+
 # Each core's name within the package, such as "vcf.leaves", and its source.
-CORES = {".".join(path.relative_to(SOURCES).with_suffix("").parts): path for path in sorted(SOURCES.rglob("*.pyx"))}
+CORES = {
+    ".".join(core.parts): source
+    for source in sorted(SOURCES.rglob("*.pyx"))
+    if is_chosen(core := source.relative_to(SOURCES).with_suffix(""))
+}
 
 
 def levels_of(core: str) -> list[str]:
@@ -117,6 +129,8 @@ class BuildCores(build_ext):
         for extension in unwanted:
             self.extensions.remove(extension)
             self.remove_if_stale(extension)
+        # The longest first, so that no processor is left idle at the end.
+        self.extensions.sort(key=lambda extension: -Path(extension.sources[0]).stat().st_size)
         super().run()
 
     def remove_if_stale(self, extension: Extension) -> None:

@@ -1,4 +1,4 @@
-"""An unbuilt checkout, and the wheel that PYIMGCOMP_WHEEL names."""
+"""An unbuilt or partly built checkout, and the wheel that PYIMGCOMP_WHEEL names."""
 
 import os
 import platform
@@ -31,6 +31,26 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
         done = subprocess.run([sys.executable, "-c", start + code], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 1
         assert "run `make build`" in done.stderr.splitlines()[-1]
+
+
+def test_after_the_demo_a_missing_core_is_compiled_once(tmp_path):
+    shutil.copytree(ROOT / "pyimgcomp", tmp_path / "pyimgcomp")
+    for name, text in {"pyx/probe/answer.pyx": "value = 42", "pyimgcomp/_native/probe/answer.pyi": ""}.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text)
+    shutil.copy(ROOT / "setup.py", tmp_path)
+    (tmp_path / "pyproject.toml").write_text("[tool.setuptools]\npackages = []\n")
+
+    def use():
+        code = "from pyimgcomp._native.probe import answer; print(answer.value)"
+        return subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+
+    assert "ImportError" in use().stderr
+    (tmp_path / "build").mkdir()
+    (tmp_path / "build/some-cores-only").touch()
+    first, second = use(), use()
+    assert (first.stdout, second.stdout, second.stderr) == ("42\n", "42\n", "")
+    assert "compiling pyx/probe" in first.stderr
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ its name. Putting those first on the package's search path is the whole of the d
 """
 
 import os
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -35,3 +36,7 @@ def _pick_level() -> str:
 
 
 level = _pick_level()
+
+_CLONE = Path(__file__).parents[2]
+if (_marker := _CLONE / "build/some-cores-only").exists():
+    sys.meta_path.append(import_module(f"{__name__}._on_demand").CompileOnDemand(_CLONE, _marker, __path__))
