@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CORES := $(shell find pyx -type f)
-DEMO_CORES := runtime entropy metrics blocks
+DEMO_CORES := runtime entropy metrics blocks vcf
 BUILD_REQUIREMENTS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 
