@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Only what is imported gets compiled to bytecode, and that just once, although the tests start hundreds of Pythons.
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 CORES := $(shell find pyx -type f)
 DEMO_CORES := runtime entropy metrics blocks vcf
 BUILD_REQUIREMENTS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
@@ -62,9 +64,8 @@ $(VENV)/.group-%: pyproject.toml $(VENV)/.new-pip
 
 # The cores are left to the next rules, which recompile only what changed.
 $(VENV)/.installed: pyproject.toml $(VENV)/.created
-	$(PIP) --no-compile $(BUILD_REQUIREMENTS)
-	PYIMGCOMP_SKIP_CORES=1 PYTHONWARNINGS="ignore:Editable installation" \
-		$(PIP) --no-compile --no-build-isolation --editable .
+	$(PIP) $(BUILD_REQUIREMENTS)
+	PYIMGCOMP_SKIP_CORES=1 PYTHONWARNINGS="ignore:Editable installation" $(PIP) --no-build-isolation --editable .
 	touch $@
 
 # While build/some-cores-only exists, any other core is compiled when it is first imported.
