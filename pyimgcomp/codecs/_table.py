@@ -74,9 +74,14 @@ _BACKEND = Option("backend", str, "auto", "Which coder runs.", choices=("auto", 
 # fmt: off
 _ROWS = (
     Codec(
-        "hybrid", "the default: small files of any picture", **_PYIC, pyic_id=4, channels=(1, 2, 3, 4), depths=(8,),
-        versions=(Version("hybrid"),),
-        steered=("quality",), options=(_QUALITY, _EFFORT, *TARGETS),
+        "hybrid", "the default: small files of any picture", **_PYIC, pyic_id=4, channels=(1, 2, 3, 4),
+        depths=(8, 16), versions=(Version("hybrid.v1"), Version("hybrid", in_parts=True)), steered=("quality",),
+        options=(
+            _QUALITY, _EFFORT,
+            Option("tune", str, None, "What an error is judged by; the eye, unless psnr is the target.",
+                   choices=("eye", "psnr")),
+            *TARGETS,
+        ),
     ),
     Codec(
         "lossless", "photographs and arrays, exactly or within a bound", **_PYIC, pyic_id=6,

@@ -1,4 +1,4 @@
-"""Encoding to a PSNR or a size: one search for every .pyic codec."""
+"""Encoding to a PSNR, a score or a size: one search for every .pyic codec."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,12 +6,18 @@ from collections.abc import Callable
 
 from pyimgcomp._native.metrics import distortion
 from pyimgcomp.core.arrays import Pixels
+from pyimgcomp.core.container import Payload
 from pyimgcomp.core.errors import TargetError
+
+Coded = bytes | Payload
 
 # Stop this close to the target: half of what callers are promised.
 _CLOSE_DB = 0.05
+_CLOSE_SCORE = 0.25
 _CLOSE_RATIO = 1.01
 _NEARBY = 16
+# Scores crowd towards 100. The logarithm of their distance from a little above that goes evenly with the step.
+_ABOVE_SCORES = 101
 
 
 class Dial(ABC):
@@ -23,14 +29,22 @@ class Dial(ABC):
     finest: int
 
     @abstractmethod
-    def payload(self, step: int) -> bytes: ...
+    def payload(self, step: int) -> Coded: ...
 
     @abstractmethod
     def squared_error(self, step: int) -> float:
         """Summed over all samples of the picture that `payload(step)` decodes to."""
 
-    def exact_payload(self) -> bytes | None:
+    def decoded(self, step: int) -> Pixels | None:
+        """That picture, if it can be had more quickly than by decoding."""
+        return None
+
+    def exact_payload(self) -> Coded | None:
         """A lossless one, if the codec has any. For a simple picture it can be smaller than the lossy ones."""
+        return None
+
+    def draft(self) -> "Dial | None":
+        """A quicker dial, whose results at each step are nearly these."""
         return None
 
 
@@ -38,48 +52,96 @@ def squared_error(first: Pixels, second: Pixels) -> int:
     return distortion.squared_error(first.ravel(), second.ravel())
 
 
-def reach_psnr(dial: Dial, target: float, samples: int, peak: int) -> bytes:
+def size_of(coded: Coded) -> int:
+    return coded.size if isinstance(coded, Payload) else len(coded)
+
+
+def reach_psnr(dial: Dial, target: float, samples: int, peak: int) -> Coded:
     """The payload of the coarsest step whose PSNR is at least `target`."""
 
-    def psnr(step: int) -> float:
+    def margin(dial: Dial, step: int) -> float:
         error = dial.squared_error(step)
-        return 10 * math.log10(peak**2 * samples / error) if error else math.inf
+        return 10 * math.log10(peak**2 * samples / error) - target if error else math.inf
 
-    step, margin = _search(lambda step: psnr(step) - target, dial.finest, _CLOSE_DB)
+    coded, short = _reach(dial, margin, _CLOSE_DB)
+    if short:
+        best = math.floor((target - short) * 100) / 100
+        raise TargetError(f"psnr={target:g} is out of reach; the nearest is {best:g} dB", best)
+    return coded
+
+
+def reach_score(dial: Dial, target: float, score: Callable[[Pixels], float], decode: Callable[[Coded], Pixels]) -> Coded:
+    """The payload of the coarsest step whose picture has a `score` of at least `target`."""
+
+    def margin(dial: Dial, step: int) -> float:
+        pixels = dial.decoded(step)
+        found = score(decode(dial.payload(step)) if pixels is None else pixels)
+        return math.log((_ABOVE_SCORES - target) / (_ABOVE_SCORES - found))
+
+    coded, short = _reach(dial, margin, min(_CLOSE_SCORE / (_ABOVE_SCORES - target), 0.02))
+    if short:
+        best = math.floor((_ABOVE_SCORES - (_ABOVE_SCORES - target) * math.exp(short)) * 100) / 100
+        raise TargetError(f"score={target:g} is out of reach; the nearest is {best:g}", best)
+    return coded
+
+
+def _reach(dial: Dial, margin: Callable[[Dial, int], float], close: float) -> tuple[Coded, float]:
+    """The payload, and by how much its margin falls short of 0."""
+    step, found = _search_after_draft(dial, margin, close)
     exact = dial.exact_payload()
     if exact is not None:
-        return exact if margin < 0 else min(exact, dial.payload(step), key=len)
-    if margin < 0:
-        best = math.floor((target + margin) * 100) / 100
-        raise TargetError(f"psnr={target:g} is out of reach; the nearest is {best:g} dB", best)
-    return dial.payload(step)
+        return exact if found < 0 else min(exact, dial.payload(step), key=size_of), 0
+    return dial.payload(step), max(-found, 0)
 
 
-def fit_size(dial: Dial, bpp: float, pixels: int, wrap: Callable[[bytes], bytes]) -> bytes:
+def fit_size(dial: Dial, bpp: float, pixels: int, wrap: Callable[[Coded], bytes]) -> bytes:
     """The whole file, as `wrap` makes it, of the finest step that takes at most `bpp` bits a pixel."""
     exact = dial.exact_payload()
     if exact is not None and 8 * len(wrap(exact)) / pixels <= bpp:
         return wrap(exact)
     best, smallest = b"", math.inf if exact is None else len(wrap(exact))
 
-    def margin(steps_down: int) -> float:
+    def margin(probed: Dial, steps_down: int) -> float:
         nonlocal best, smallest
-        data = wrap(dial.payload(dial.finest - steps_down))
-        spare, smallest = math.log(bpp / (8 * len(data) / pixels)), min(smallest, len(data))
-        best = data if spare >= 0 and len(data) >= len(best) else best
+        data = wrap(probed.payload(dial.finest - steps_down))
+        spare = math.log(bpp / (8 * len(data) / pixels))
+        if probed is dial:
+            best, smallest = data if spare >= 0 and len(data) >= len(best) else best, min(smallest, len(data))
         return spare
 
-    _search(margin, dial.finest, math.log(_CLOSE_RATIO))
+    _search_after_draft(dial, margin, math.log(_CLOSE_RATIO))
     if not best:
         least = math.ceil(8 * smallest / pixels * 1e5) / 1e5
         raise TargetError(f"bpp={bpp:g} is out of reach; the nearest is {least:g} bpp", least)
     return best
 
 
-def _search(margin_at: Callable[[int], float], last: int, close: float) -> tuple[int, float]:
+def _search_after_draft(dial: Dial, margin: Callable[[Dial, int], float], close: float) -> tuple[int, float]:
+    draft = dial.draft()
+    hint = None if draft is None else _aim(lambda step: margin(draft, step), dial.finest)
+    return _search(lambda step: margin(dial, step), dial.finest, close, hint)
+
+
+def _aim(margin_at: Callable[[int], float], last: int) -> tuple[int, float] | None:
+    """Roughly where the margin is 0, and its slope there, by the secant method."""
+    before, then = last // 2, margin_at(last // 2)
+    latest = before + (last // 10 if then < 0 else -last // 10)
+    for _ in range(4):
+        now = margin_at(latest)
+        slope = (now - then) / (latest - before)
+        if not 0 < slope < math.inf:
+            return None
+        before, then, latest = latest, now, min(max(round(latest - now / slope), 0), last)
+        if abs(latest - before) <= last // 12:
+            break
+    return latest, slope
+
+
+def _search(margin_at: Callable[[int], float], last: int, close: float, hint: tuple[int, float] | None = None) -> tuple[int, float]:
     """The step in 0..last, and its margin, nearest above zero; if all fail, the nearest below.
 
     Margins rise with the step, though not strictly. The ends are slow or useless, so they are probed last.
+    `hint` is a step to start from, and the slope there.
     """
     probes: dict[int, float] = {}
     failing, passing = -1, last + 1
@@ -87,12 +149,16 @@ def _search(margin_at: Callable[[int], float], last: int, close: float) -> tuple
     while passing - failing > 1:
         step = (failing + passing) // 2
         recent = [(at, margin) for at, margin in probes.items() if math.isfinite(margin)][-2:]
-        if len(recent) == 2 and recent[0][1] != recent[1][1] and 2 * (passing - failing) <= widths[-3]:
+        if hint and len(probes) == len(recent) < 2:
+            guess = round(hint[0] + (close / 2 - recent[0][1]) / hint[1]) if recent else hint[0]
+            step = min(max(guess, failing + 1), passing - 1)
+        elif len(recent) == 2 and recent[0][1] != recent[1][1] and 2 * (passing - failing) <= widths[-3]:
             (before, then), (latest, now) = recent
             guess = round(latest + (close / 2 - now) * (latest - before) / (now - then))
             guess = min(max(guess, 0), last)
             step = guess if failing < guess < passing else step
-        widths.append(passing - failing)
+        # While a hinted search closes in from one side, its bracket stays wide.
+        widths.append(2 * last + 2 if hint and len(probes) < 4 else passing - failing)
         probes[step] = margin_at(step)
         if 0 <= probes[step] <= close:
             break

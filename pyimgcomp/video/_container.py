@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import IO, NamedTuple
 
-from pyimgcomp.core.container import Cursor, check_version, checksum, varint, with_length
+from pyimgcomp.core.fields import Cursor, check_version, checksum, varint, with_length
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.limits import check_size
 from pyimgcomp.core.video import VIDEO_MAGIC
 
 MAGIC = VIDEO_MAGIC
-VERSION = 1
+VERSION = 2
 
 _COLOUR, _FULL_RANGE, _AS_PLANES = 1, 2, 4
 _MAX_HEADER, MAX_TAGS = 512, 256
@@ -37,6 +37,7 @@ class Segment(NamedTuple):
     first_frame: int
     length: int
     position: int  # of its first packet
+    version: int
 
 
 class Damage(NamedTuple):
@@ -78,7 +79,8 @@ def _read_header(file: IO[bytes], position: int) -> tuple[Format, Segment]:
     cursor = Cursor(data := file.read(_MAX_HEADER))
     if not MAGIC.startswith(data[: len(MAGIC)]):
         raise FormatError(f"not a .pyiv file: the magic is {data[:4]!r}, not {MAGIC[:4]!r}")
-    check_version("the .pyiv format", cursor.take(len(MAGIC) + 1, "header")[-1], VERSION)
+    version = cursor.take(len(MAGIC) + 1, "header")[-1]
+    check_version("the .pyiv format", version, VERSION)
     flags, width, height = cursor.number("set of flags", 0, 7), cursor.number("width"), cursor.number("height")
     fps = Fraction(cursor.number("frame rate", 1), cursor.number("frame rate's divisor", 1))
     first_frame, tags = cursor.number("frame number", 0, 2**48), cursor.sized("list of tags")
@@ -86,7 +88,7 @@ def _read_header(file: IO[bytes], position: int) -> tuple[Format, Segment]:
         raise FormatError("the header's checksum does not match; the file is damaged")
     check_size(width, height)
     form = Format(width, height, fps, bool(flags & _COLOUR), bool(flags & _FULL_RANGE), bool(flags & _AS_PLANES), tags)
-    return form, Segment(first_frame, 0, position + cursor.position)
+    return form, Segment(first_frame, 0, position + cursor.position, version)
 
 
 def read_packet(file: IO[bytes], position: int, frame: int, file_size: int) -> tuple[bytes, int] | None:

@@ -1,121 +1,83 @@
-"""Coding one segment's pictures with the block coder. The encoder and the decoder keep the same references."""
+"""Coding one segment's pictures with the block coder."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
-from pyimgcomp._native.blocks.canvas import Canvas
+from pyimgcomp._native.blocks.masking import Weights
 from pyimgcomp._native.blocks.tiles import Tile
-from pyimgcomp._native.entropy.rangecoder import CorruptError, Readers, Writers
 from pyimgcomp.codecs._blocks import filters
-from pyimgcomp.codecs._blocks.settings import EFFORTS, INVERSE_LAMBDA, MAX_STEP, Effort, Tools, starting_states
-from pyimgcomp.codecs._blocks.tiling import Grid, for_each_tile, new_canvas
-from pyimgcomp.core.container import Cursor, varint, with_length
+from pyimgcomp.codecs._blocks.filters import Filters
+from pyimgcomp.codecs._blocks.fitting import Fitter
+from pyimgcomp.codecs._blocks.priors import starting_state
+from pyimgcomp.codecs._blocks.settings import EFFORTS, MAX_STEP, Effort, inverse_lambda_for
+from pyimgcomp.codecs._blocks.tiling import for_each_tile
 from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.fields import Cursor, varint, with_length
 from pyimgcomp.video._container import Format
 from pyimgcomp.video._frames import Planes
+from pyimgcomp.video._references import STEP_UNIT, Plan, References
 
-_TOOLS = Tools.HALVES | Tools.DST
-_TILE_PIXELS, _TILE_UNIT = 1 << 18, 128
-_STEP_UNIT = 8
+T = TypeVar("T")
+
 _FIRST_BACKGROUND, _NEW_BACKGROUND = EFFORTS[4], EFFORTS[2]
 _FRAME_EFFORT = Effort(smallest=3, halvings=0, angle_gap=16, candidates=1, transforms=0, patience=1.02)
 
 
-class _Segment:
+class _Segment(References):
     def __init__(self, form: Format, threads: int) -> None:
-        self.form, self.threads = form, threads
-        grid = Grid.of_about(-(-form.width * form.height // _TILE_PIXELS), form.width, form.height, _TILE_UNIT)
-        bounds = grid.bounds(form.width, form.height, _TILE_UNIT)
+        super().__init__(form)
+        self.threads, priors = threads, starting_state(False)
         # Backgrounds and frames are so unlike that each trains its own models.
-        self.background_tiles, self.frame_tiles = ([Tile(b, starting_states(False)) for b in bounds] for _ in range(2))
-        self.background: Canvas | None = None
-        self.recent: list[Canvas] = []  # the last frame first
+        self.background_tiles = [Tile(bounds, priors) for bounds in self.tile_bounds()]
+        self.frame_tiles = [Tile(bounds, priors) for bounds in self.tile_bounds()]
 
-    def new_canvas(self) -> Canvas:
-        canvas = new_canvas(self.form.width, self.form.height, self.form.colour, shrink=1)
-        canvas.limit_to_bytes()
-        return canvas
-
-    def start_background(self) -> tuple[Canvas, int, list[Canvas]]:
-        """The canvas, tools and references for the next background."""
-        if self.background is None:
-            return self.new_canvas(), _TOOLS, []
-        return self.new_canvas(), _TOOLS | Tools.REFERENCES, [self.background] * 3
-
-    def start_frame(self) -> tuple[Canvas, int, list[Canvas]]:
-        if self.background is None:
-            raise FormatError("a segment's first frame has no background")
-        canvas = self.recent.pop() if len(self.recent) > 2 else self.new_canvas()
-        last, before_last, *_ = *self.recent, self.background, self.background
-        self.recent.insert(0, canvas)
-        return canvas, _TOOLS | Tools.REFERENCES, [last, self.background, before_last]
-
-    def run(self, tiles: list[Tile], work: Callable[[Tile, int], object]) -> None:
-        for_each_tile([partial(tiles.__getitem__, n) for n in range(len(tiles))], work, self.threads)
+    def run(self, tiles: list[Tile], work: Callable[[Tile, int], T]) -> list[T]:
+        return for_each_tile([partial(tiles.__getitem__, n) for n in range(len(tiles))], work, self.threads)
 
 
 class SegmentEncoder(_Segment):
     def __init__(self, form: Format, threads: int) -> None:
         super().__init__(form, threads)
-        self.source = self.new_canvas()
+        self.source, self.weights = self.new_canvas(), Weights()
 
     def encode(self, frame: Planes, step: float, background: Planes | None, background_step: float) -> bytes:
         """A frame's payload, with a new background before it if one is given."""
-        parts = [varint(2 * _units(step) + (background is not None))]
+        coded = []
         if background is not None:
-            effort, fine = _NEW_BACKGROUND if self.background else _FIRST_BACKGROUND, _units(background_step)
+            effort, thoroughness = (_NEW_BACKGROUND, 1) if self.background else (_FIRST_BACKGROUND, 2)
             plan = self.start_background()
-            streams = self._code(self.background_tiles, background, fine * _STEP_UNIT, effort, *plan)
-            fitted = filters.fit_and_apply(self.source, plan[0], fine * _STEP_UNIT, not self.background, self.threads)
-            parts += [varint(fine), fitted.pack(), with_length(streams)]
-            self.background = plan[0]
-        plan, step = self.start_frame(), _units(step) * _STEP_UNIT
-        parts.append(self._code(self.frame_tiles, frame, step, _FRAME_EFFORT, *plan))
-        filters.apply_usual(plan[0], step, self.threads)
-        return b"".join(parts)
+            coded.append(self._code(self.background_tiles, background, background_step, effort, thoroughness, plan))
+        coded.append(self._code(self.frame_tiles, frame, step, _FRAME_EFFORT, 0, self.start_frame()))
+        return b"".join([varint(background is not None), *coded])
 
     def _code(
-        self,
-        tiles: list[Tile],
-        planes: Planes,
-        step: int,
-        effort: Effort,
-        canvas: Canvas,
-        tools: int,
-        references: list[Canvas],
+        self, tiles: list[Tile], planes: Planes, step: float, effort: Effort, thoroughness: int, plan: Plan
     ) -> bytes:
+        canvas, tools, references = plan
+        units = min(max(round(step / STEP_UNIT), 1), MAX_STEP // STEP_UNIT)
+        inverse_lambda = inverse_lambda_for(units * STEP_UNIT)
         self.source.load_planes(planes)
-        writers, settings = Writers(len(tiles)), (tools, step, references, effort.for_search(), INVERSE_LAMBDA)
-        self.run(tiles, lambda tile, stream: tile.encode(writers, stream, self.source, canvas, *settings))
-        return writers.finish()
-
-
-def _units(step: float) -> int:
-    return min(max(round(step / _STEP_UNIT), 1), MAX_STEP // _STEP_UNIT)
+        canvas.set_quantizer(units * STEP_UNIT)
+        settings = tools, references, effort.for_layers(), self.weights, inverse_lambda
+        streams = self.run(tiles, lambda tile, _: tile.encode(self.source, canvas, *settings))
+        fitted = Fitter(self.source, canvas, self.weights, inverse_lambda, self.threads).fit(thoroughness)
+        return b"".join([varint(units), fitted.pack(), *map(with_length, streams)])
 
 
 class SegmentDecoder(_Segment):
     def decode(self, payload: bytes) -> None:
         """The frame becomes the first of `recent`."""
-        try:
-            self._decode(Cursor(payload))
-        except CorruptError as error:
-            raise FormatError(f"a frame is damaged: {error}") from None
+        cursor = Cursor(payload)
+        if cursor.number("number of backgrounds", 0, 1):
+            self._decode(cursor, self.background_tiles, self.start_background())
+        self._decode(cursor, self.frame_tiles, self.start_frame())
+        if cursor.rest():
+            raise FormatError("bytes follow the end of a frame")
 
-    def _decode(self, cursor: Cursor) -> None:
-        most = MAX_STEP // _STEP_UNIT
-        units, has_background = divmod(cursor.number("frame's step", 2, 2 * most + 1), 2)
-        if has_background:
-            step = _STEP_UNIT * cursor.number("background's step", 1, most)
-            fitted, plan = filters.Filters.parse(cursor, 3 if self.form.colour else 1), self.start_background()
-            self._code(self.background_tiles, cursor.sized("background"), step, *plan)
-            filters.apply(plan[0], fitted, step, self.threads)
-            self.background = plan[0]
-        plan = self.start_frame()
-        self._code(self.frame_tiles, cursor.rest(), units * _STEP_UNIT, *plan)
-        filters.apply_usual(plan[0], units * _STEP_UNIT, self.threads)
-
-    def _code(self, tiles: list[Tile], data: bytes, step: int, canvas: Canvas, tools: int, refs: list[Canvas]) -> None:
-        readers = Readers(data, len(tiles))
-        self.run(tiles, lambda tile, stream: tile.decode(readers, stream, canvas, tools, step, refs))
-        readers.finish()
+    def _decode(self, cursor: Cursor, tiles: list[Tile], plan: Plan) -> None:
+        canvas, tools, references = plan
+        canvas.set_quantizer(STEP_UNIT * cursor.number("step", 1, MAX_STEP // STEP_UNIT))
+        fitted, streams = Filters.parse(cursor, len(canvas.planes)), [cursor.sized("tile") for _ in tiles]
+        self.run(tiles, lambda tile, number: tile.decode(streams[number], canvas, tools, references))
+        filters.apply(canvas, fitted, self.threads)

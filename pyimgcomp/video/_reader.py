@@ -11,14 +11,17 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
+from pyimgcomp._native.entropy.rangecoder import CorruptError
 from pyimgcomp.core.errors import Error, FormatError, FormatWarning, warn
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.limits import MAX_PIXELS, check_size, pixel_limit
 from pyimgcomp.core.storage import PathLike, naming
 from pyimgcomp.core.threads import thread_count
-from pyimgcomp.video import _container
+from pyimgcomp.video import _container, _pictures, _v1
 from pyimgcomp.video._frames import Frame, to_pixels
-from pyimgcomp.video._pictures import SegmentDecoder
+
+SegmentDecoder = _v1.SegmentDecoder | _pictures.SegmentDecoder
+_DECODERS: dict[int, type[SegmentDecoder]] = {1: _v1.SegmentDecoder, 2: _pictures.SegmentDecoder}
 
 
 class Reader:
@@ -71,7 +74,7 @@ class Reader:
         segment, wanted = self._index.segments[number], index - self._starts[number]
         progress, self._progress = self._progress, None
         if progress is None or progress[1] != number or progress[2] > wanted + 1:
-            progress = SegmentDecoder(self._index.form, self._threads), number, 0, segment.position
+            progress = _DECODERS[segment.version](self._index.form, self._threads), number, 0, segment.position
         decoder, _, done, position = progress
         with naming(self._name):
             if self._file.closed:
@@ -80,7 +83,10 @@ class Reader:
                 packet = _container.read_packet(self._file, position, frame, self._index.size)
                 if packet is None:
                     raise FormatError(f"frame {frame} has changed since the file was opened")
-                decoder.decode(packet[0])
+                try:
+                    decoder.decode(packet[0])
+                except CorruptError as error:
+                    raise FormatError(f"a frame is damaged: {error}") from None
                 position = packet[1]
         self._progress = decoder, number, wanted + 1, position
         planes = decoder.recent[0].byte_planes()

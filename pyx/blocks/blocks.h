@@ -1,7 +1,7 @@
 /* Loops over blocks of 16-bit samples. Widths and heights are powers of two; scratch blocks have rows PITCH apart.
  * A loop may read up to 8 samples past a row's end, and write that far in a scratch block. */
 #pragma once
-#include "simd.h"
+#include "lanes.h"
 
 #define PITCH 64
 
@@ -60,6 +60,11 @@ INLINE void filter_line(const int16_t *line, ptrdiff_t gap, const int16_t *taps,
 #endif
 }
 
+/* Writes whole vectors, so up to 15 samples too many. */
+INLINE void fill_line(int16_t *out, int16_t value, int count) {
+    for (int x = 0; x < count; x += 16) i16_store(out + x, i16_all(value));
+}
+
 /* out[x] moves weights[x] / 64 of the way to targets[x]. */
 INLINE void blend_line(int16_t *restrict out, const int16_t *restrict targets, const int16_t *restrict weights, int width) {
     for (int x = 0; x < width; x++) out[x] += (int16_t)(((targets[x] - out[x]) * weights[x] + 32) >> 6);
@@ -85,67 +90,6 @@ static inline void transpose_block(const int16_t *from, int16_t *to, int width, 
 #endif
 }
 
-/* The residual as floats. A 4-wide one is padded with zeros to a whole vector. Returns its energy. */
-static inline float subtract_block(const int16_t *source, ptrdiff_t pitch, const int16_t *prediction, float *out, int width, int height) {
-    static const float keep_four[LANES] = {1, 1, 1, 1}, keep_all[LANES] = {1, 1, 1, 1, 1, 1, 1, 1};
-    f8 energy = f8_all(0), keep = f8_load(width < LANES ? keep_four : keep_all);
-    for (int y = 0; y < height; y++) {
-        f8 row = f8_all(0);
-        for (int x = 0; x < width; x += LANES) {
-            f8 residual = f8_mul(keep, f8_sub(f8_from_shorts(source + y * pitch + x), f8_from_shorts(prediction + y * PITCH + x)));
-            f8_store(out + y * PITCH + x, residual);
-            row = f8_mul_add(residual, residual, row);
-        }
-        energy = f8_add(energy, row);
-    }
-    return (float)f8_sum(energy);
-}
-
-/* out = a · b, all with rows PITCH apart. `rows` is a multiple of 4. */
-static inline void multiply_floats(const float *a, const float *b, float *out, int rows, int inner, int columns) {
-    for (int y = 0; y < rows; y += 4) {
-        int x = 0;
-        for (; x + 2 * LANES <= columns; x += 2 * LANES) {
-            f8 sums[4][2];
-            for (int i = 0; i < 4; i++) sums[i][0] = sums[i][1] = f8_all(0);
-            for (int k = 0; k < inner; k++)
-                for (int i = 0; i < 4; i++)
-                    for (int j = 0; j < 2; j++)
-                        sums[i][j] = f8_mul_add(f8_all(a[(y + i) * PITCH + k]), f8_load(b + k * PITCH + x + j * LANES), sums[i][j]);
-            for (int i = 0; i < 4; i++)
-                for (int j = 0; j < 2; j++) f8_store(out + (y + i) * PITCH + x + j * LANES, sums[i][j]);
-        }
-        if (x < columns) {
-            f8 sums[4] = {f8_all(0), f8_all(0), f8_all(0), f8_all(0)};
-            for (int k = 0; k < inner; k++)
-                for (int i = 0; i < 4; i++) sums[i] = f8_mul_add(f8_all(a[(y + i) * PITCH + k]), f8_load(b + k * PITCH), sums[i]);
-            for (int i = 0; i < 4; i++) f8_store(out + (y + i) * PITCH, sums[i]);
-        }
-    }
-}
-
-/* The cosine basis is symmetric in its even rows and antisymmetric in its odd ones. So with the block's rows folded
- * into sums and differences, out = basis · block takes half the products. `rows` is a multiple of 8, and
- * `basis` has a column for each frequency. */
-static inline void multiply_folded(const float *basis, float *block, float *out, int rows, int inner, int columns) {
-    for (int y = 0; y < inner / 2; y++)
-        for (int x = 0; x < columns; x += LANES) {
-            float *top = block + y * PITCH + x, *bottom = block + (inner - 1 - y) * PITCH + x;
-            f8 a = f8_load(top), b = f8_load(bottom);
-            f8_store(top, f8_add(a, b)), f8_store(bottom, f8_sub(a, b));
-        }
-    for (int y = 0; y < rows; y += 8)
-        for (int x = 0; x < columns; x += LANES) {
-            f8 sums[8];
-            for (int i = 0; i < 8; i++) sums[i] = f8_all(0);
-            for (int k = 0; k < inner / 2; k++) {
-                f8 folded[2] = {f8_load(block + k * PITCH + x), f8_load(block + (inner - 1 - k) * PITCH + x)};
-                for (int i = 0; i < 8; i++) sums[i] = f8_mul_add(f8_all(basis[k * PITCH + y + i]), folded[i % 2], sums[i]);
-            }
-            for (int i = 0; i < 8; i++) f8_store(out + (y + i) * PITCH + x, sums[i]);
-        }
-}
-
 /* out = a · b over 4096, rounded. Sums wrap, which only a damaged stream can make them do. */
 static inline void multiply_ints(const int32_t *a, const int32_t *b, int32_t *out, int rows, int inner, int columns) {
     for (int y = 0; y < rows; y += 4)
@@ -166,26 +110,6 @@ static inline void multiply_ints(const int32_t *a, const int32_t *b, int32_t *ou
             }
 #endif
         }
-}
-
-/* The sum of log2(1 + scale · c²), piecewise linearly; also stores the sum of c². */
-static inline float sum_log_energy(const float *coefficients, float scale, int width, int height, float *energy) {
-    f8 logs = f8_all(0), squares = f8_all(0);
-    for (int y = 0; y < height; y++)
-        for (int x = 0; x < width; x += LANES) {
-            f8 value = f8_load(coefficients + y * PITCH + x), square = f8_mul(value, value);
-            f8 argument = f8_mul_add(square, f8_all(scale), f8_all(1)), logarithm;
-#ifdef __AVX2__
-            logarithm = _mm256_cvtepi32_ps(_mm256_sub_epi32(_mm256_castps_si256(argument), _mm256_set1_epi32(127 << 23)));
-#else
-            int32_t bits[LANES];
-            memcpy(bits, &argument, sizeof bits);
-            for (int i = 0; i < LANES; i++) logarithm.lane[i] = (float)(bits[i] - (127 << 23));
-#endif
-            logs = f8_add(logs, logarithm), squares = f8_add(squares, square);
-        }
-    *energy = (float)f8_sum(squares);
-    return (float)f8_sum(logs) / (1 << 23);
 }
 
 /* out = prediction + residual, if there is one, clamped. */
@@ -217,39 +141,4 @@ static inline int64_t block_squared_error(const int16_t *a, ptrdiff_t a_pitch, c
             total += row;
         })
     return total;
-}
-
-/* One step of the 8-state trellis: states 0 to 3 are entered through the even quantiser, 4 to 7 through the odd.
- * `branches` is [quantiser][parity of the level]. Returns a bit for each state that was entered by an odd level. */
-static const int32_t TRELLIS_SOURCES[2][8] = {{0, 2, 4, 6, 7, 5, 3, 1}, {4, 6, 0, 2, 3, 1, 7, 5}};
-
-INLINE int trellis_step(f8 *costs, float even0, float odd0, float even1, float odd1) {
-#ifdef __AVX2__
-    f8 even = f8_add(_mm256_permutevar8x32_ps(*costs, load256(TRELLIS_SOURCES[0])), _mm256_blend_ps(f8_all(even0), f8_all(even1), 0xF0));
-    f8 odd = f8_add(_mm256_permutevar8x32_ps(*costs, load256(TRELLIS_SOURCES[1])), _mm256_blend_ps(f8_all(odd0), f8_all(odd1), 0xF0));
-    *costs = f8_min(odd, even);
-    return _mm256_movemask_ps(_mm256_cmp_ps(odd, even, _CMP_LT_OQ));
-#else
-    f8 old = *costs;
-    int choices = 0;
-    for (int i = 0; i < LANES; i++) {
-        float even = old.lane[TRELLIS_SOURCES[0][i]] + (i < 4 ? even0 : even1);
-        float odd = old.lane[TRELLIS_SOURCES[1][i]] + (i < 4 ? odd0 : odd1);
-        costs->lane[i] = odd < even ? odd : even;
-        choices |= (odd < even) << i;
-    }
-    return choices;
-#endif
-}
-
-/* Lets a path begin in state 0 at this cost. Returns whether that is better than arriving there. */
-INLINE int trellis_begin(f8 *costs, float cost) {
-#ifdef __AVX2__
-    int better = cost < _mm256_cvtss_f32(*costs);
-    *costs = _mm256_blend_ps(*costs, f8_min(f8_all(cost), *costs), 1);
-#else
-    int better = cost < costs->lane[0];
-    costs->lane[0] = better ? cost : costs->lane[0];
-#endif
-    return better;
 }

@@ -1,6 +1,4 @@
-from libc.stdint cimport int16_t
-
-from pyimgcomp._native.blocks.layers cimport Layer
+from pyimgcomp._native.blocks.layers cimport Block, Layer
 
 
 cdef class Canvas:
@@ -11,4 +9,5 @@ cdef class Canvas:
     cdef readonly int width, height, shrink
 
 
-cdef void extend_edges(const Layer* layer, int16_t* plane) noexcept nogil
+cdef void extend_edges(const Layer* layer, Block block) noexcept nogil
+cdef int attach_layers(Layer* layers, Canvas canvas, tuple bounds, int tools, references) except -1

@@ -2,98 +2,61 @@
 
 import numpy as np
 
-from libc.stdint cimport int16_t, uint16_t, uint8_t
+from libc.stdint cimport int16_t, int64_t, uint16_t, uint8_t
 from libc.string cimport memcpy
 
-from pyimgcomp._native.blocks.layers cimport MID_LEVEL, Layer, ModeInfo
-from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
+from pyimgcomp._native.blocks.layers cimport (
+    COLOUR_UNIT, FREQUENCIES, LEAST_STEP_INDEX, LOG2_SUPERBLOCK, MID_LEVEL, STEP_INDICES, SUPERBLOCK, UNIT_WEIGHT, Block,
+    Layer, ModeInfo, height_of, width_of,
+)
+from pyimgcomp._native.runtime.workers cimport ceil_div
 
 
-cdef enum:
-    BAND = 64
-    GREY_UNIT = 12
+cdef int[4] QUARTER_OCTAVES = [256, 304, 362, 431]
 
 
-cdef void extend_edges(const Layer* layer, int16_t* plane) noexcept nogil:
-    """Repeat the picture's last column and row over the padding that belongs to this tile."""
-    cdef int right = (layer.right + 63) & ~63, x, y
+cdef void extend_edges(const Layer* layer, Block block) noexcept nogil:
+    """Repeat the picture's last column and row over what lies beyond them in this block."""
+    cdef int right = block.x + width_of(block), bottom = block.y + height_of(block), plane, x, y
     cdef int16_t* row
-    for y in range(layer.top, (layer.bottom + 63) & ~63):
-        row = plane + y * layer.pitch
-        if y >= layer.bottom:
-            memcpy(row + layer.left, row + layer.left - layer.pitch, (right - layer.left) * sizeof(int16_t))
-        else:
-            for x in range(layer.right, right):
-                row[x] = row[layer.right - 1]
+    for plane in range(layer.planes if right > layer.width or bottom > layer.height else 0):
+        for y in range(block.y, bottom):
+            row = layer.samples[plane] + y * layer.pitch
+            if y >= layer.height:
+                memcpy(row + block.x, row + block.x - layer.pitch, width_of(block) * sizeof(int16_t))
+            else:
+                for x in range(layer.width, right):
+                    row[x] = row[layer.width - 1]
 
 
-cdef struct Conversion:
-    const Layer* layers
-    uint8_t* pixels
-    int channels
+cdef int attach_layers(Layer* layers, Canvas canvas, tuple bounds, int tools, references) except -1:
+    """Make a tile's view of each of the canvas's layers. Returns how many there are."""
+    cdef int left, top, right, bottom, index, reference, plane
+    cdef Layer* layer
+    left, top, right, bottom = bounds
+    for index in range(canvas.layer_count):
+        layer = layers + index
+        layer[0] = canvas.layers[index]
+        layer.tools, layer.luma = tools, layers if index else NULL
+        layer.left, layer.top = left >> layer.shrink, top >> layer.shrink
+        layer.right = min(ceil_div(right, 1 << layer.shrink), layer.width)
+        layer.bottom = min(ceil_div(bottom, 1 << layer.shrink), layer.height)
+        for reference in range(len(references)):
+            for plane in range(layer.planes):
+                layer.references[reference][plane] = (<Canvas?>references[reference]).layers[index].samples[plane]
+    return canvas.layer_count
 
 
-cdef void load_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
-    """Three orthogonal axes of almost equal scale, so that an error costs the same in every plane."""
-    cdef const Conversion* job = <Conversion*>context
-    cdef Py_ssize_t width = job.layers.width, x, y
-    cdef const uint8_t* pixel
-    cdef int16_t* luma
-    cdef int16_t* first
-    cdef int16_t* second
-    for y in range(band * BAND, min((band + 1) * BAND, job.layers.height)):
-        pixel, luma = job.pixels + y * width * job.channels, job.layers.samples[0] + y * job.layers.pitch
-        if job.channels == 1:
-            for x in range(width):
-                luma[x] = GREY_UNIT * pixel[x]
-            continue
-        first, second = job.layers[1].samples[0] + y * job.layers.pitch, job.layers[1].samples[1] + y * job.layers.pitch
-        for x in range(width):
-            luma[x] = 4 * (pixel[3 * x] + pixel[3 * x + 1] + pixel[3 * x + 2])
-        for x in range(width):
-            first[x] = MID_LEVEL + 5 * (pixel[3 * x] - pixel[3 * x + 2])
-        for x in range(width):
-            second[x] = MID_LEVEL + 3 * (pixel[3 * x] - 2 * pixel[3 * x + 1] + pixel[3 * x + 2])
-
-
-cdef inline uint8_t to_byte(int scaled) noexcept nogil:
-    return min(max((scaled + 32768) >> 16, 0), 255)
-
-
-cdef void store_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
-    cdef const Conversion* job = <Conversion*>context
-    cdef Py_ssize_t width = job.layers.width, x, y
-    cdef uint8_t* pixel
-    cdef const int16_t* luma
-    cdef const int16_t* first
-    cdef const int16_t* second
-    cdef int grey, warm, purple
-    for y in range(band * BAND, min((band + 1) * BAND, job.layers.height)):
-        pixel = job.pixels + y * width * job.channels
-        luma = job.layers.samples[0] + y * job.layers.pitch
-        if job.channels == 1:
-            for x in range(width):
-                pixel[x] = to_byte(5461 * luma[x])
-            continue
-        first = job.layers[1].samples[0] + y * job.layers.pitch
-        second = job.layers[1].samples[1] + y * job.layers.pitch
-        for x in range(width):
-            grey, warm, purple = 5461 * luma[x], 6554 * (first[x] - MID_LEVEL), 3641 * (second[x] - MID_LEVEL)
-            pixel[3 * x] = to_byte(grey + purple + warm)
-            pixel[3 * x + 1] = to_byte(grey - 2 * purple)
-            pixel[3 * x + 2] = to_byte(grey + purple - warm)
-
-
-cdef inline int16_t offset_of(int plane) noexcept nogil:
-    return MID_LEVEL - 128 * GREY_UNIT if plane else 0
+cdef inline int16_t black_of(int plane) noexcept nogil:
+    return MID_LEVEL - 128 * COLOUR_UNIT if plane else 0
 
 
 cdef inline void narrow(const int16_t* row, int16_t offset, uint8_t* out, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t x
     cdef int16_t level
     for x in range(count):
-        level = min(max(<int16_t>(row[x] - offset + GREY_UNIT // 2), 0), 255 * GREY_UNIT)
-        out[x] = <uint16_t>level // <uint16_t>GREY_UNIT
+        level = min(max(<int16_t>(row[x] - offset + COLOUR_UNIT // 2), 0), 255 * COLOUR_UNIT)
+        out[x] = <uint16_t>level // <uint16_t>COLOUR_UNIT
 
 
 cdef class Canvas:
@@ -130,22 +93,37 @@ cdef class Canvas:
         for plane, (low, high) in enumerate(ranges):
             self.layers[plane > 0].low[plane // 2], self.layers[plane > 0].high[plane // 2] = low, high
 
+    def set_quantizer(self, int64_t step, matrices=None):
+        """The step at index 0, and for each plane the weight of each frequency; without those, all weigh alike."""
+        cdef int layer, plane, index
+        for layer in range(self.layer_count):
+            for index in range(LEAST_STEP_INDEX, LEAST_STEP_INDEX + STEP_INDICES):
+                self.layers[layer].steps[index - LEAST_STEP_INDEX] = max(
+                    ((step * QUARTER_OCTAVES[index & 3] << (4 + (index >> 2))) + 2048) >> 12, 1
+                )
+        for plane, matrix in enumerate(matrices or [[UNIT_WEIGHT] * FREQUENCIES] * len(self.planes)):
+            self.layers[plane > 0].matrices[plane // 2] = matrix
+
+    def undo_blocks(self):
+        """Make ready to be decoded into again."""
+        for mode_info in self.mode_info:
+            np.asarray(mode_info).fill(0)
+
     def extend(self):
         """Fill the padding from the picture's edges."""
-        cdef int plane
-        for plane in range(len(self.planes)):
-            extend_edges(self.layers + (plane > 0), self.layers[plane > 0].samples[plane // 2])
-
-    def load(self, const uint8_t[:, :, ::1] pixels, int threads):
-        """From grey or RGB pixels of the canvas's size."""
-        cdef Conversion job = Conversion(&self.layers[0], <uint8_t*>&pixels[0, 0, 0], pixels.shape[2])
-        with nogil:
-            parallel_for(load_band, &job, ceil_div(self.height, BAND), threads)
-        self.extend()
+        cdef const Layer* layer
+        cdef int index, column, row
+        for index in range(self.layer_count):
+            layer = self.layers + index
+            for row in range(ceil_div(layer.height, SUPERBLOCK)):
+                for column in range(ceil_div(layer.width, SUPERBLOCK)):
+                    extend_edges(
+                        layer, Block(SUPERBLOCK * column, SUPERBLOCK * row, LOG2_SUPERBLOCK, LOG2_SUPERBLOCK, 0, 0)
+                    )
 
     def limit_to_bytes(self):
         """Clamp to the range that `load_planes` gives."""
-        self.set_ranges([(offset_of(plane), offset_of(plane) + 255 * GREY_UNIT) for plane in range(len(self.planes))])
+        self.set_ranges([(black_of(plane), black_of(plane) + 255 * COLOUR_UNIT) for plane in range(len(self.planes))])
 
     def load_planes(self, planes):
         """From 8-bit planes of this canvas's shapes."""
@@ -154,11 +132,11 @@ cdef class Canvas:
         cdef int plane, offset
         cdef Py_ssize_t x, y
         for plane in range(len(self.planes)):
-            source, offset = planes[plane], offset_of(plane)
+            source, offset = planes[plane], black_of(plane)
             for y in range(source.shape[0]):
                 row = self.layers[plane > 0].samples[plane // 2] + y * self.layers[plane > 0].pitch
                 for x in range(source.shape[1]):
-                    row[x] = offset + GREY_UNIT * source[y, x]
+                    row[x] = offset + COLOUR_UNIT * source[y, x]
         self.extend()
 
     def byte_planes(self):
@@ -170,15 +148,7 @@ cdef class Canvas:
             out = planes[plane]
             for y in range(out.shape[0]):
                 narrow(
-                    self.layers[plane > 0].samples[plane // 2] + y * self.layers[plane > 0].pitch, offset_of(plane),
+                    self.layers[plane > 0].samples[plane // 2] + y * self.layers[plane > 0].pitch, black_of(plane),
                     &out[y, 0], out.shape[1],
                 )
         return planes
-
-    def pixels(self, int threads):
-        result = np.empty((self.height, self.width, len(self.planes)), np.uint8)
-        cdef uint8_t[:, :, ::1] pixels = result
-        cdef Conversion job = Conversion(&self.layers[0], &pixels[0, 0, 0], pixels.shape[2])
-        with nogil:
-            parallel_for(store_band, &job, ceil_div(self.height, BAND), threads)
-        return result

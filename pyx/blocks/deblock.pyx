@@ -1,91 +1,128 @@
-"""Smoothing the steps that quantisation leaves between blocks, over a distance that suits how flat both sides are."""
+"""Smoothing the steps that quantisation leaves between blocks, over a distance that suits how flat both sides are.
+
+No edge reads a sample that a parallel one changes, so they can be taken in any order.
+"""
 
 from libc.stdint cimport int16_t
-from libc.stdlib cimport abs
 
 from pyimgcomp._native.blocks.canvas cimport Canvas
-from pyimgcomp._native.blocks.layers cimport MOTION, PALETTE, Layer, ModeInfo, info_at, same_motion
+from pyimgcomp._native.blocks.layers cimport (
+    LEAST_STEP_INDEX, MOTION, PALETTE, STEP_INDICES, Layer, ModeInfo, info_at, plane_step, same_motion,
+)
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
 
+cdef extern from "deblock.h" nogil:
+    void smooth_lines(int16_t* at, Py_ssize_t gap, const int16_t* limits, const int16_t* rooms, int most_room)
+    void gather_columns(const int16_t* rows, Py_ssize_t pitch, int16_t* columns)
+    void scatter_columns(const int16_t* columns, int16_t* rows, Py_ssize_t pitch)
+    void fill_four(int16_t* at, int value)
+
 cdef enum:
     BAND = 64
+    LINES = 16
+    SPAN = 64  # columns that are transposed at a time
+    MAX_LIMIT = 512
 
 cdef struct Job:
     Layer layer
-    int limit  # the largest step that is taken for an artefact
-    bint rows  # whether this pass is on the edges between rows
+    int16_t[2][STEP_INDICES] limits  # the largest step that is taken for an artefact, by plane and step index
+
+# Sixteen lines across one position.
+cdef struct Edge:
+    int16_t[2][LINES] limits
+    int16_t[LINES] rooms
+    int most_room  # -1 if none of them has an edge here
 
 
-cdef inline int bend(const int16_t* at, Py_ssize_t gap) noexcept nogil:
-    return abs(at[0] - 2 * at[gap] + at[2 * gap])
-
-
-cdef inline void smooth_edge(int16_t* at, Py_ssize_t gap, Py_ssize_t along, int room, int limit) noexcept nogil:
-    """Four lines across one edge. `at` is the first sample after it, and `room` the smaller block's side."""
-    cdef int16_t* last = at + 3 * along
-    cdef int rough = bend(at, gap) + bend(at - gap, -gap) + bend(last, gap) + bend(last - gap, -gap), reach = 1
-    cdef int jump, i, share
-    if rough > 4 * limit:
-        return
-    if room >= 8:
-        rough += bend(at + gap, gap) + bend(at - 2 * gap, -gap) + bend(last + gap, gap) + bend(last - 2 * gap, -gap)
-        reach = 3 if rough < limit else 2
-        if room >= 16 and reach == 3:
-            rough += bend(at, 3 * gap) + bend(at - gap, -3 * gap) + bend(last, 3 * gap) + bend(last - gap, -3 * gap)
-            reach = 7 if rough < limit else 3
-    for _ in range(4):
-        # The step at the edge, less the slope on either side.
-        jump = (3 * (at[0] - at[-gap]) - (at[gap] - at[-2 * gap])) // 2
-        if abs(jump) < 3 * limit:
-            jump = min(max(jump, -limit), limit) if reach > 2 else min(max(jump, -limit // 2), limit // 2)
-            jump *= 256 // (2 * reach + 1)
-            for i in range(reach):
-                share = (jump * (reach - i) + 128) >> 8
-                at[i * gap] -= share
-                at[-(i + 1) * gap] += share
-        at += along
-
-
-cdef void smooth_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
-    """A task takes whole lines across the edges, so that no two tasks touch the same sample."""
-    cdef const Job* job = <Job*>context
+cdef inline void describe(const Job* job, int x, int y, bint between_rows, Edge* edge) noexcept nogil:
     cdef const Layer* layer = &job.layer
-    cdef int x, y, plane, size, limit
-    cdef int left = band * BAND * job.rows, right = min(left + BAND, layer.width) if job.rows else layer.width
-    cdef int top = band * BAND * (1 - job.rows), bottom = layer.height if job.rows else min(top + BAND, layer.height)
+    cdef Py_ssize_t across = layer.pitch >> 2 if between_rows else 1, along = 1 if between_rows else layer.pitch >> 2
+    cdef int cells = min(ceil_div(layer.width - x if between_rows else layer.height - y, 4), LINES // 4)
+    cdef int position = y if between_rows else x, cell, plane, size, limit
     cdef const ModeInfo* after
     cdef const ModeInfo* before
-    for y in range(top + 4 * job.rows, bottom, 4):
-        x = left
-        while x < right:
-            after = info_at(layer, x, y)
-            size = after.log2_height if job.rows else after.log2_width
-            if (y if job.rows else x) & ((1 << size) - 1) or not (job.rows or x):
-                x += 1 << after.log2_width
-                continue
-            before = after - (layer.pitch >> 2 if job.rows else 1)
-            size = min(size, before.log2_height if job.rows else before.log2_width)
-            for plane in range(layer.planes):
-                limit = job.limit
-                if after.kind == MOTION == before.kind:
-                    limit = limit * 3 // 4
-                    if not (after.coded | before.coded) >> plane & 1 and same_motion(after.motion, before.motion):
-                        continue
-                if after.kind == PALETTE or before.kind == PALETTE:
-                    limit //= 4
-                if job.rows:
-                    smooth_edge(layer.samples[plane] + y * layer.pitch + x, layer.pitch, 1, 1 << size, limit)
-                else:
-                    smooth_edge(layer.samples[plane] + y * layer.pitch + x, 1, layer.pitch, 1 << size, limit)
-            x += 4 if job.rows else 1 << after.log2_width
+    edge.most_room = -1
+    for cell in range(LINES // 4):
+        after = info_at(layer, x, y) + cell * along
+        size = after.log2_height if between_rows else after.log2_width
+        if cell >= cells or position & ((1 << size) - 1):
+            fill_four(edge.limits[0] + 4 * cell, 0)
+            fill_four(edge.limits[1] + 4 * cell, 0)
+            fill_four(edge.rooms + 4 * cell, 0)
+            continue
+        before = after - across
+        size = min(size, before.log2_height if between_rows else before.log2_width, 4) - 2
+        fill_four(edge.rooms + 4 * cell, size)
+        for plane in range(layer.planes):
+            limit = job.limits[plane][((after.step_index + before.step_index) >> 1) - LEAST_STEP_INDEX]
+            if after.kind == MOTION == before.kind:
+                limit = limit * 3 // 4
+                if not (after.coded | before.coded) >> plane & 1 and same_motion(after.motion, before.motion):
+                    limit = 0
+            elif after.kind == PALETTE or before.kind == PALETTE:
+                limit //= 4
+            fill_four(edge.limits[plane] + 4 * cell, limit)
+            edge.most_room = max(edge.most_room, size if limit else -1)
 
 
-def deblock(Canvas canvas, int index, int limit, int threads):
-    """Filter one layer in place: first the edges between columns, then those between rows."""
-    cdef Job job = Job(canvas.layers[index], min(limit, 512), False)
+cdef inline unsigned int groups_near(int offset, int room) noexcept nogil:
+    """A bit for each eight columns that an edge may read; `offset` counts from the first of bit 0."""
+    return 1 << ((offset - (8 if room > 1 else 4)) >> 3) | 1 << (offset >> 3)
+
+
+cdef void smooth_between_columns(void* context, Py_ssize_t band, int slot) noexcept nogil:
+    cdef const Job* job = <Job*>context
+    cdef const Layer* layer = &job.layer
+    cdef Edge[SPAN >> 2] edges
+    cdef int16_t[8 + SPAN][LINES] columns
+    cdef int16_t* rows
+    cdef unsigned int groups
+    cdef int stripe, span, plane, count, i
+    for stripe in range(band * BAND // LINES, ceil_div(min((band + 1) * BAND, layer.height), LINES)):
+        for span in range(ceil_div(layer.width, SPAN)):
+            count, groups = min(SPAN // 4, ceil_div(layer.width - span * SPAN, 4)), 0
+            for i in range(span == 0, count):
+                describe(job, span * SPAN + 4 * i, stripe * LINES, False, edges + i)
+                groups |= groups_near(8 + 4 * i, edges[i].most_room) if edges[i].most_room >= 0 else 0
+            for plane in range(layer.planes if groups else 0):
+                rows = layer.samples[plane] + stripe * LINES * layer.pitch + span * SPAN - 8
+                for i in range(1 + SPAN // 8):
+                    if groups >> i & 1:
+                        gather_columns(rows + 8 * i, layer.pitch, columns[8 * i])
+                for i in range(span == 0, count):
+                    if edges[i].most_room >= 0:
+                        smooth_lines(columns[8 + 4 * i], LINES, edges[i].limits[plane], edges[i].rooms, edges[i].most_room)
+                for i in range(1 + SPAN // 8):
+                    if groups >> i & 1:
+                        scatter_columns(columns[8 * i], rows + 8 * i, layer.pitch)
+
+
+cdef void smooth_between_rows(void* context, Py_ssize_t band, int slot) noexcept nogil:
+    """A task takes whole columns, so that no two tasks touch the same sample."""
+    cdef const Job* job = <Job*>context
+    cdef const Layer* layer = &job.layer
+    cdef Edge edge
+    cdef int row, group, plane
+    for row in range(1, ceil_div(layer.height, 4)):
+        for group in range(band * 2 * BAND // LINES, ceil_div(min((band + 1) * 2 * BAND, layer.width), LINES)):
+            describe(job, LINES * group, 4 * row, True, &edge)
+            for plane in range(layer.planes if edge.most_room >= 0 else 0):
+                smooth_lines(
+                    layer.samples[plane] + 4 * row * layer.pitch + LINES * group, layer.pitch, edge.limits[plane],
+                    edge.rooms, edge.most_room,
+                )
+
+
+def deblock(Canvas canvas, int index, int strength, int threads):
+    """Filter one layer in place. `strength` is the limit in quarters of a step."""
+    cdef Job job
+    cdef int plane, step
+    job.layer = canvas.layers[index]
+    for plane in range(job.layer.planes):
+        for step in range(STEP_INDICES):
+            job.limits[plane][step] = min(strength * plane_step(&job.layer, plane, step + LEAST_STEP_INDEX) >> 6, MAX_LIMIT)
     with nogil:
-        if limit:
-            parallel_for(smooth_band, &job, ceil_div(job.layer.height, BAND), threads)
-            job.rows = True
-            parallel_for(smooth_band, &job, ceil_div(job.layer.width, BAND), threads)
+        if strength:
+            parallel_for(smooth_between_columns, &job, ceil_div(job.layer.height, BAND), threads)
+            parallel_for(smooth_between_rows, &job, ceil_div(job.layer.width, 2 * BAND), threads)

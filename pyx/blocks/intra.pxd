@@ -4,7 +4,7 @@ from pyimgcomp._native.blocks.layers cimport Block, CodingUnit, Layer
 
 
 cdef enum:
-    BORDER = 144
+    BORDER = 160
 
 # The decoded samples around a block. Both lines start at the corner, and reach width + height further.
 cdef struct Border:
@@ -12,7 +12,9 @@ cdef struct Border:
 
 
 cdef const int16_t* cubic_taps(int phase) noexcept nogil
-cdef void find_border(const Layer* layer, const int16_t* plane, Block block, Border* border) noexcept nogil
+cdef void find_border(
+    const Layer* layer, const int16_t** planes, int count, Block block, Border* borders
+) noexcept nogil
 cdef void predict_intra(const Layer* layer, const Border* border, Block block, int mode, int16_t* out) noexcept nogil
 cdef void predict_from_luma(
     const Layer* layer, const Border* border, const Border* luma, const CodingUnit* cu, int plane, int16_t* out

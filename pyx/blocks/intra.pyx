@@ -1,21 +1,25 @@
-"""Predicting a block from its decoded border: by diffusion, along a direction, or chroma from luma."""
+"""Predicting a block from its decoded border: planar, DC, angular, or chroma from luma.
+
+Angular prediction and its position-dependent correction (PDPC) follow ITU-T H.266.
+"""
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
 from pyimgcomp._native.blocks.layers cimport (
-    AREA, DC, GIVEN_SLOPES, HORIZONTAL, LEFT_BORDER, MID_LEVEL, PITCH, PLANAR, SHARP, TOP_BORDER, VERTICAL, Block,
-    CodingUnit, Layer, done_at, filter_line,
+    AREA, DC, DIAGONAL, GIVEN_SLOPES, HORIZONTAL, LEFT_BORDER, MID_LEVEL, PITCH, PLANAR, SHARP, TOP_BORDER, VERTICAL,
+    Block, CodingUnit, Layer, done_at, filter_line, height_of, log2_area, offset_of, scale_of, width_of,
 )
 from pyimgcomp._native.entropy.rangecoder cimport bit_length
 
 
 cdef extern from "blocks.h" nogil:
+    void fill_line(int16_t* out, int16_t value, int count)
     void blend_line(int16_t* out, const int16_t* targets, const int16_t* weights, int width)
     void transpose_block(const int16_t* source, int16_t* to, int width, int height)
 
-# How far a direction leans from the axis, in 32nds of a sample a row.
+# In 32nds of a sample a row, by how many modes away from the axis.
 cdef int[17] ANGLES = [0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32]
 # By size: directions further than this from an axis interpolate with a filter that also smooths.
 cdef int[5] SMOOTHING_FROM = [24, 14, 2, 0, 0]
@@ -45,32 +49,35 @@ cdef const int16_t* cubic_taps(int phase) noexcept nogil:
     return CUBIC[phase]
 
 
-cdef void find_border(const Layer* layer, const int16_t* plane, Block block, Border* border) noexcept nogil:
-    """What is not decoded yet repeats the last sample that is."""
-    cdef int reach = (1 << block.log2_width) + (1 << block.log2_height), across = 0, down = 0, i
-    cdef const int16_t* corner = plane + (block.y - 1) * layer.pitch + block.x - 1
-    while across < reach and done_at(layer, block.x + across, block.y - 1):
-        across += 4
-    while down < reach and done_at(layer, block.x - 1, block.y + down):
-        down += 4
-    if across:
-        memcpy(border.top + 1, corner + 1, across * sizeof(int16_t))
-    for i in range(1, down + 1):
-        border.left[i] = corner[i * layer.pitch]
-    if across and down:
-        border.top[0] = corner[0]
-    else:
-        border.top[0] = border.top[1] if across else border.left[1] if down else MID_LEVEL
-    border.left[0] = border.top[0]
-    repeat_last(border.top, across, reach + 12)
-    repeat_last(border.left, down, reach + 12)
-
-
-cdef inline void repeat_last(int16_t* line, int last, int end) noexcept nogil:
-    cdef int16_t value = line[last]
-    cdef int i
-    for i in range(last + 1, end):
-        line[i] = value
+cdef void find_border(
+    const Layer* layer, const int16_t** planes, int count, Block block, Border* borders
+) noexcept nogil:
+    """For each of `count` planes. What is not decoded yet repeats the last sample that is."""
+    cdef int reach = width_of(block) + height_of(block), across = 0, down = 0, plane, i
+    cdef const int16_t* corner
+    cdef Border* border
+    # What lies beside the block's own rows and columns is always decoded.
+    if block.y > layer.top:
+        across = min(width_of(block), (layer.right - block.x + 3) & ~3)
+        while across < reach and done_at(layer, block.x + across, block.y - 1):
+            across += 4
+    if block.x > layer.left:
+        down = min(height_of(block), (layer.bottom - block.y + 3) & ~3)
+        while down < reach and done_at(layer, block.x - 1, block.y + down):
+            down += 4
+    for plane in range(count):
+        corner, border = planes[plane] + offset_of(layer, block) - layer.pitch - 1, borders + plane
+        for i in range(across >> 2):
+            memcpy(border.top + 1 + 4 * i, corner + 1 + 4 * i, 4 * sizeof(int16_t))
+        for i in range(1, down + 1):
+            border.left[i] = corner[i * layer.pitch]
+        if across and down:
+            border.top[0] = corner[0]
+        else:
+            border.top[0] = border.top[1] if across else border.left[1] if down else MID_LEVEL
+        border.left[0] = border.top[0]
+        fill_line(border.top + across + 1, border.top[across], reach + 11 - across)
+        fill_line(border.left + down + 1, border.left[down], reach + 11 - down)
 
 
 cdef inline void soften(const int16_t* line, int16_t* out, int count) noexcept nogil:
@@ -88,15 +95,15 @@ cdef inline int mean_of(const Border* border, int across, int down) noexcept nog
     return (total + (across + down) // 2) // (across + down)
 
 
-cdef inline void diffuse(
+cdef inline void predict_planar_or_dc(
     const int16_t* top, const int16_t* left, Block block, int width, int dc, bint pull, int16_t* out
 ) noexcept nogil:
-    """Blend the two borders, or fill with `flat` if that is not negative; then pull towards the near border."""
-    cdef int height = 1 << block.log2_height, shift = block.log2_width + block.log2_height + 1, x, y
-    cdef const int16_t* pdpc_weights = PDPC_WEIGHTS[(block.log2_width + block.log2_height - 2) >> 2]
+    """Blend the two borders, or fill with `dc` if that is not negative; then pull towards the near border."""
+    cdef int height = height_of(block), shift = log2_area(block) + 1, x, y
+    cdef const int16_t* pdpc_weights = PDPC_WEIGHTS[(log2_area(block) - 2) >> 2]
     cdef int32_t[64] row
     cdef int16_t[64] above
-    cdef int32_t right = top[width + 1], below = left[height + 1], side, down, near
+    cdef int32_t right = top[width + 1], below = left[height + 1], side, across, down, near
     memcpy(above, top + 1, width * sizeof(int16_t))
     for y in range(height):
         side, near = left[y + 1], pdpc_weights[y]
@@ -106,11 +113,8 @@ cdef inline void diffuse(
         else:
             for x in range(width):
                 down = (height - 1 - y) * above[x] + (y + 1) * below
-                row[x] = (
-                    (down << block.log2_width) + (
-                        (side * width + (x + 1) * (right - side)) << block.log2_height
-                    ) + width * height
-                ) >> shift
+                across = side * width + (x + 1) * (right - side)
+                row[x] = ((down << block.log2_width) + (across << block.log2_height) + width * height) >> shift
         if pull:
             for x in range(width):
                 row[x] += ((side - row[x]) * pdpc_weights[x] + (above[x] - row[x]) * near + 32) >> 6
@@ -168,28 +172,29 @@ cdef void project_any(
 
 
 cdef void predict_intra(const Layer* layer, const Border* border, Block block, int mode, int16_t* out) noexcept nogil:
-    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, size = block.log2_width + block.log2_height, dc = -1
+    cdef int width = width_of(block), height = height_of(block), dc = -1
     cdef bint gentle = not layer.tools & SHARP
     cdef Border soft
     cdef int16_t[AREA] turned
     if mode <= DC:
         if mode == DC:
             dc = mean_of(border, width if width >= height else 0, height if height >= width else 0)
-        elif mode == PLANAR and gentle and size > 5:
+        elif mode == PLANAR and gentle and log2_area(block) > 5:
             soften(border.top, soft.top, width)
             soften(border.left, soft.left, height)
             border = &soft
         if width == 4:
-            diffuse(border.top, border.left, block, 4, dc, gentle, out)
+            predict_planar_or_dc(border.top, border.left, block, 4, dc, gentle, out)
         elif width == 8:
-            diffuse(border.top, border.left, block, 8, dc, gentle, out)
+            predict_planar_or_dc(border.top, border.left, block, 8, dc, gentle, out)
         else:
-            diffuse(border.top, border.left, block, width, dc, gentle, out)
+            predict_planar_or_dc(border.top, border.left, block, width, dc, gentle, out)
         return
-    cdef int turn = mode - VERTICAL if mode >= 34 else HORIZONTAL - mode
-    cdef int angle = ANGLES[turn] if turn >= 0 else -ANGLES[-turn], scale = (size - 2) >> 2 if gentle else -1
-    cdef int16_t* taps = &SOFT[0][0] if gentle and abs(turn) > SMOOTHING_FROM[size // 2 - 2] else &CUBIC[0][0]
-    if mode >= 34:
+    cdef int turn = mode - VERTICAL if mode >= DIAGONAL else HORIZONTAL - mode
+    cdef int angle = ANGLES[turn] if turn >= 0 else -ANGLES[-turn]
+    cdef int scale = (log2_area(block) - 2) >> 2 if gentle else -1
+    cdef int16_t* taps = &SOFT[0][0] if gentle and abs(turn) > SMOOTHING_FROM[scale_of(block)] else &CUBIC[0][0]
+    if mode >= DIAGONAL:
         project_any(border.top, border.left, width, height, angle, taps, scale, out)
     else:
         project_any(border.left, border.top, height, width, angle, taps, scale, turned)
@@ -209,7 +214,7 @@ cdef void predict_from_luma(
     const Layer* layer, const Border* border, const Border* luma, const CodingUnit* cu, int plane, int16_t* out
 ) noexcept nogil:
     """A straight line through the borders' means, with a slope that is given or is fitted to the borders."""
-    cdef int width = 1 << cu.block.log2_width, height = 1 << cu.block.log2_height, across = width, down = height, x, y
+    cdef int width = width_of(cu.block), height = height_of(cu.block), across = width, down = height, x, y
     cdef int64_t[2] sums = [0, 0]
     if cu.mode == TOP_BORDER:
         across, down = width + height, 0
@@ -221,7 +226,7 @@ cdef void predict_from_luma(
         add_products(luma.top + 1, border.top + 1, across, luma_mean, mean, sums)
         add_products(luma.left + 1, border.left + 1, down, luma_mean, mean, sums)
         slope = min(max(256 * sums[1] // (sums[0] + 64 * (across + down)), -1024), 1024)
-    cdef const int16_t* guide = layer.luma.samples[0] + cu.block.y * layer.pitch + cu.block.x
+    cdef const int16_t* guide = layer.luma.samples[0] + offset_of(layer, cu.block)
     for y in range(height):
         for x in range(width):
             out[y * PITCH + x] = min(max(mean + (((guide[x] - luma_mean) * slope + 128) >> 8), 0), 4095)
@@ -232,9 +237,9 @@ cdef int best_slope(
     const Layer* layer, const Border* border, const Border* luma, Block block, int plane
 ) noexcept nogil:
     """For the encoder: the slope, in sixteenths, that fits the source best once its mean is corrected too."""
-    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, x
+    cdef int width = width_of(block), height = height_of(block), x
     cdef int luma_mean = mean_of(luma, width, height), mean = mean_of(border, width, height)
-    cdef Py_ssize_t at = block.y * layer.pitch + block.x
+    cdef Py_ssize_t at = offset_of(layer, block)
     cdef int64_t[2] sums = [0, 0]
     cdef int64_t luma_total = 0, total = 0
     for _ in range(height):

@@ -5,7 +5,7 @@ from libc.stdint cimport int16_t
 from pyimgcomp._native.blocks.intra cimport cubic_taps
 from pyimgcomp._native.blocks.layers cimport (
     AREA, BACKGROUND, BLOCK_COPY, COLUMNS, LAST_TWO, MID_LEVEL, MOTION, PITCH, PREVIOUS, ROWS, Block, Layer, ModeInfo,
-    Motion, child_of, copy_block, done_at, filter_line, info_at, same_motion,
+    Motion, child_of, copy_block, done_at, filter_line, height_of, info_at, same_motion, width_of,
 )
 
 
@@ -31,27 +31,25 @@ cdef inline int offer(Motion* candidates, int count, Motion motion) noexcept nog
 
 cdef int list_candidates(const Layer* layer, Block block, Motion* candidates) noexcept nogil:
     """The different motions of the neighbours, then likely others. There is always at least one."""
-    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, count = 0, i
+    cdef int width = width_of(block), height = height_of(block), count = 0, i
     cdef int[4] xs = [-1, width - 1, width, -1], ys = [height - 1, -1, -1, -1]
-    cdef const ModeInfo* unit
+    cdef const ModeInfo* info
     for i in range(4):
-        unit = done_at(layer, block.x + xs[i], block.y + ys[i])
-        if unit and unit.kind == MOTION:
-            count = offer(candidates, count, unit.motion)
+        info = done_at(layer, block.x + xs[i], block.y + ys[i])
+        if info and info.kind == MOTION:
+            count = offer(candidates, count, info.motion)
     if not layer.tools & BLOCK_COPY:
         count = offer(candidates, count, Motion(0, 0, PREVIOUS))
         count = offer(candidates, count, Motion(0, 0, BACKGROUND))
     for i in range(2):
-        count = offer(candidates, count, layer.state.recent_motions[i])
+        count = offer(candidates, count, layer.recent.motions[i])
     return count
 
 
 cdef bint can_copy(const Layer* layer, Block block, Motion motion) noexcept nogil:
     """Whatever lies above and left of a decoded sample is decoded too."""
     cdef int x = block.x + (motion.x >> 2), y = block.y + (motion.y >> 2)
-    return x >= layer.left and y >= layer.top and done_at(
-        layer, x + (1 << block.log2_width) - 1, y + (1 << block.log2_height) - 1
-    )
+    return x >= layer.left and y >= layer.top and done_at(layer, x + width_of(block) - 1, y + height_of(block) - 1)
 
 
 cdef inline void filter_block(
@@ -69,7 +67,7 @@ cdef inline void filter_block(
 
 cdef void fetch(const Layer* layer, const int16_t* plane, Block block, int dx, int dy, int16_t* out) noexcept nogil:
     """Outside the picture, the nearest sample stands in."""
-    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, bits = 2 + layer.shrink, count = 8 >> layer.shrink
+    cdef int width = width_of(block), height = height_of(block), bits = 2 + layer.shrink, count = 8 >> layer.shrink
     cdef int x = block.x + (dx >> bits), y = block.y + (dy >> bits), i, j
     cdef int16_t[WINDOW * WINDOW] window
     cdef int16_t[WINDOW * 64] across
@@ -103,7 +101,7 @@ cdef void fetch(const Layer* layer, const int16_t* plane, Block block, int dx, i
 
 cdef void predict_moved(const Layer* layer, int plane, Block block, Motion motion, int16_t* out) noexcept nogil:
     cdef int16_t[AREA] older
-    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, x, y
+    cdef int width = width_of(block), height = height_of(block), x, y
     if layer.tools & BLOCK_COPY:
         if can_copy(layer, block, motion):
             x, y = block.x + (motion.x >> 2), block.y + (motion.y >> 2)
@@ -124,18 +122,18 @@ cdef void predict_moved(const Layer* layer, int plane, Block block, Motion motio
 cdef void predict_like_luma(const Layer* layer, int plane, Block block, int16_t* out) noexcept nogil:
     """Each part of a chroma block moves as the luma over it did; where that has no motion, by nothing."""
     cdef const Layer* luma = layer.luma
-    cdef const ModeInfo* unit = info_at(
+    cdef const ModeInfo* info = info_at(
         luma, min(block.x << layer.shrink, luma.width - 1), min(block.y << layer.shrink, luma.height - 1)
     )
     cdef int16_t[AREA] part
-    cdef int split = COLUMNS if block.log2_width + layer.shrink > unit.log2_width else ROWS
-    if block.log2_width + layer.shrink <= unit.log2_width and block.log2_height + layer.shrink <= unit.log2_height:
+    cdef int split = COLUMNS if block.log2_width + layer.shrink > info.log2_width else ROWS
+    if block.log2_width + layer.shrink <= info.log2_width and block.log2_height + layer.shrink <= info.log2_height:
         if block.log2_width >= 3:
-            predict_moved(layer, plane, block, unit.motion, out)
+            predict_moved(layer, plane, block, info.motion, out)
         else:  # narrow filters write past their width
-            predict_moved(layer, plane, block, unit.motion, part)
-            copy_block(part, PITCH, out, PITCH, 1 << block.log2_width, 1 << block.log2_height)
+            predict_moved(layer, plane, block, info.motion, part)
+            copy_block(part, PITCH, out, PITCH, width_of(block), height_of(block))
         return
     predict_like_luma(layer, plane, child_of(block, split, 0), out)
-    out += 1 << block.log2_width >> 1 if split == COLUMNS else PITCH << block.log2_height >> 1
+    out += width_of(block) >> 1 if split == COLUMNS else PITCH << block.log2_height >> 1
     predict_like_luma(layer, plane, child_of(block, split, 1), out)

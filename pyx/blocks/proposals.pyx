@@ -5,7 +5,7 @@ from libc.stdlib cimport abs
 
 from pyimgcomp._native.blocks.layers cimport (
     AREA, COLOUR_UNIT, MAX_COLOURS, MID_LEVEL, PITCH, RECENT_COLOURS, Block, CodingUnit, Layer, Motion,
-    block_squared_error,
+    block_squared_error, height_of, log2_area, offset_of, width_of,
 )
 from pyimgcomp._native.blocks.motion cimport MAX_VECTOR, can_copy, predict_moved
 from pyimgcomp._native.entropy.rangecoder cimport bit_length
@@ -32,19 +32,17 @@ cdef int find_clusters(const Layer* layer, Block block, Cluster* clusters) noexc
     cdef const int16_t* row
     cdef Py_ssize_t at
     for plane in range(layer.planes):
-        for y in range(1 << block.log2_height):
+        for y in range(height_of(block)):
             row = layer.source[plane] + (block.y + y) * layer.pitch + block.x
-            for x in range(1 << block.log2_width):
+            for x in range(width_of(block)):
                 low[plane], high[plane] = min(low[plane], row[x]), max(high[plane], row[x])
     plane = both and high[1] - low[1] > high[0] - low[0]
-    cdef int used = min(
-        BINS, 1 << block.log2_width << block.log2_height
-    ), scale = (used << 16) // (high[plane] - low[plane] + 1)
+    cdef int used = min(BINS, 1 << log2_area(block)), scale = (used << 16) // (high[plane] - low[plane] + 1)
     for i in range(used):
         bins[i][0] = bins[i][1] = bins[i][2] = 0
-    for y in range(1 << block.log2_height):
+    for y in range(height_of(block)):
         at = (block.y + y) * layer.pitch + block.x
-        for x in range(1 << block.log2_width):
+        for x in range(width_of(block)):
             i = (layer.source[plane][at + x] - low[plane]) * scale >> 16
             bins[i][0] += layer.source[0][at + x]
             bins[i][1] += layer.source[both][at + x] * both
@@ -90,7 +88,7 @@ cdef float fit_palette(const Layer* layer, CodingUnit* cu, int colours, float in
             cu.palette[plane][i] = base + COLOUR_UNIT * total if plane < layer.planes else 0
         least = 5 * layer.planes  # the bits that a recent colour saves
         for best in range(RECENT_COLOURS):
-            recent[0], recent[1] = layer.state.recent_colours[best][0], layer.state.recent_colours[best][1]
+            recent[0], recent[1] = layer.recent.colours[best][0], layer.recent.colours[best][1]
             if inverse_lambda * clusters[i].count * gap_between(recent, clusters[i].mean) < least:
                 least = inverse_lambda * clusters[i].count * gap_between(recent, clusters[i].mean)
                 cu.palette[0][i], cu.palette[1][i] = <int16_t>recent[0], <int16_t>recent[1]
@@ -128,13 +126,13 @@ cdef void enter_rows(const Layer* layer, Repeats* repeats, int bottom) noexcept 
 
 cdef bint find_copy(const Layer* layer, const Repeats* repeats, Block block, int tries, Motion* found) noexcept nogil:
     """The best decoded match among those that share one of the block's detailed 8×8 blocks."""
-    cdef int width = 1 << block.log2_width, height = 1 << block.log2_height, columns = max(width >> 3, 1), anchors = 2
-    cdef int tile_width = layer.right - layer.left, cu, x, y, key, position, left, dx, dy
-    cdef const int16_t* source = layer.source[0] + block.y * layer.pitch + block.x
-    cdef const int16_t* decoded = layer.samples[0] + block.y * layer.pitch + block.x
+    cdef int width = width_of(block), height = height_of(block), columns = max(width >> 3, 1), anchors = 2
+    cdef int tile_width = layer.right - layer.left, part, x, y, key, position, left, dx, dy
+    cdef const int16_t* source = layer.source[0] + offset_of(layer, block)
+    cdef const int16_t* decoded = layer.samples[0] + offset_of(layer, block)
     cdef int64_t least = INT64_MAX, error
-    for cu in range(columns * max(height >> 3, 1)):
-        x, y = (block.x & ~7) + 8 * (cu % columns), (block.y & ~7) + 8 * (cu // columns)
+    for part in range(columns * max(height >> 3, 1)):
+        x, y = (block.x & ~7) + 8 * (part % columns), (block.y & ~7) + 8 * (part // columns)
         key = hash_at(layer, x, y)
         if key < 0:
             continue
@@ -160,11 +158,10 @@ cdef float motion_cost(
 ) noexcept nogil:
     cdef int16_t[AREA] moved
     predict_moved(layer, 0, block, motion, moved)
-    return 2 * (bit_length(abs(motion.x - expected.x)) + bit_length(abs(motion.y - expected.y))) + inverse_lambda * (
-        block_squared_error(
-            layer.source[0] + block.y * layer.pitch + block.x, layer.pitch, moved, PITCH, 1 << block.log2_width, 1 << block.log2_height
-        )
-    )
+    cdef const int16_t* source = layer.source[0] + offset_of(layer, block)
+    cdef int bits = 2 * (bit_length(abs(motion.x - expected.x)) + bit_length(abs(motion.y - expected.y)))
+    cdef int64_t error = block_squared_error(source, layer.pitch, moved, PITCH, width_of(block), height_of(block))
+    return bits + inverse_lambda * error
 
 
 cdef Motion find_motion(
@@ -174,7 +171,7 @@ cdef Motion find_motion(
     cdef int[4] xs = [1, 0, -1, 0], ys = [0, 1, 0, -1]
     cdef Motion best = Motion((start.x + 2) & ~3, (start.y + 2) & ~3, start.reference), centre, trial
     cdef float least = motion_cost(layer, block, best, expected, inverse_lambda), cost
-    cdef int stride = 16 if block.log2_width + block.log2_height > 7 else 4, steps = 0, back = -1, heading, i
+    cdef int stride = 16 if log2_area(block) > 7 else 4, steps = 0, back = -1, heading, i
     while stride:
         centre, heading = best, -1
         for i in range(4):

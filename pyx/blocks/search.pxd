@@ -1,5 +1,5 @@
 from pyimgcomp._native.blocks.layers cimport Block
-from pyimgcomp._native.blocks.mode_decision cimport Search
+from pyimgcomp._native.blocks.rdo cimport Search
 
 
 cdef void choose_tree(Search* search, Block block) noexcept nogil

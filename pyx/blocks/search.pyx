@@ -1,14 +1,16 @@
-"""The encoder's choice of tree for one superblock. VCF's pertinence has become a cost in bits."""
+"""The encoder's choice of tree for one superblock, from the top down, by cost in bits."""
 
 from libc.stdint cimport int16_t, uint32_t
 from libc.string cimport memmove, memset
 
 from pyimgcomp._native.blocks.layers cimport (
-    AREA, COLUMNS, LEAF, PITCH, QUARTERS, ROWS, BitCounter, Block, CodingUnit, Layer, can_split, child_of, copy_block,
-    mark_done, mark_undone,
+    AREA, COLUMNS, LEAF, PITCH, QUARTERS, ROWS, Block, CodingUnit, Layer, Neighbours, can_split, child_of, copy_block,
+    height_of, mark_done, mark_undone, neighbours_of, offset_of, width_of,
 )
-from pyimgcomp._native.blocks.mode_decision cimport Effort, Search, choose_leaf, new_counter
-from pyimgcomp._native.blocks.syntax cimport code_split
+from pyimgcomp._native.blocks.mode_decision cimport Verdict, choose_leaf
+from pyimgcomp._native.blocks.models cimport BitCounter
+from pyimgcomp._native.blocks.rdo cimport Effort, Search, choose_step, new_counter
+from pyimgcomp._native.blocks.syntax cimport code_split, code_step, shares_step
 
 
 cdef float NEVER = 1e30
@@ -20,11 +22,11 @@ cdef void keep_samples(Search* search, Block block, int depth, bint restore) noe
     cdef int16_t* saved
     cdef int plane
     for plane in range(layer.planes):
-        samples, saved = layer.samples[plane] + block.y * layer.pitch + block.x, search.saved[depth] + plane * AREA
+        samples, saved = layer.samples[plane] + offset_of(layer, block), search.saved[depth] + plane * AREA
         if restore:
-            copy_block(saved, PITCH, samples, layer.pitch, 1 << block.log2_width, 1 << block.log2_height)
+            copy_block(saved, PITCH, samples, layer.pitch, width_of(block), height_of(block))
         else:
-            copy_block(samples, layer.pitch, saved, PITCH, 1 << block.log2_width, 1 << block.log2_height)
+            copy_block(samples, layer.pitch, saved, PITCH, width_of(block), height_of(block))
 
 
 cdef inline float split_bits(const Search* search, Block block, int split) noexcept nogil:
@@ -33,13 +35,22 @@ cdef inline float split_bits(const Search* search, Block block, int split) noexc
     return counter.bits
 
 
+cdef inline float share_step(const Search* search, Block* block) noexcept nogil:
+    """If the block gives a step for its parts when it splits, choose that. Returns its bits."""
+    cdef BitCounter counter = new_counter(search)
+    cdef Neighbours near
+    if shares_step(search.layer, block[0]):
+        near = neighbours_of(search.layer, block[0])
+        block.step_index = code_step(&counter, search.layer, block[0], &near, choose_step(search, block[0], &near))
+    return counter.bits
+
+
 cdef inline bint is_worth_trying(
     const Search* search, Block block, int split, float leaf_cost, float least, int leaves
 ) noexcept nogil:
     cdef const Effort* effort = &search.effort
-    if not can_split(search.layer, block, split) or (
-        block.log2_height if split == ROWS else block.log2_width
-    ) <= effort.smallest:
+    cdef int log2_side = block.log2_height if split == ROWS else block.log2_width
+    if log2_side <= effort.smallest or not can_split(search.layer, block, split):
         return False
     if split == QUARTERS:
         return True
@@ -56,19 +67,20 @@ cdef float choose(
         return 0
     cdef int first = search.count, kept = 1, split, i
     cdef CodingUnit whole
-    cdef bint settled, in_place = True
+    cdef bint in_place = True
     memset(&whole, 0, sizeof(CodingUnit))
     whole.block, whole.path = block, path
-    cdef float leaf_cost = split_bits(search, block, LEAF) + choose_leaf(search, &whole, parent, &settled)
-    cdef float least = leaf_cost, cost
+    cdef Verdict verdict = choose_leaf(search, &whole, parent)
+    cdef float leaf_cost = split_bits(search, block, LEAF) + verdict.cost, least = leaf_cost, cost
+    cdef float step_bits = 0 if verdict.settled else share_step(search, &block)
     search.leaves[first] = whole
-    for split in range(QUARTERS, QUARTERS if settled else COLUMNS + 1):
+    for split in range(QUARTERS, QUARTERS if verdict.settled else COLUMNS + 1):
         if not is_worth_trying(search, block, split, leaf_cost, least, kept):
             continue
         if in_place:
             keep_samples(search, block, depth, False)
         mark_undone(layer, block)
-        search.count, cost = first + kept, split_bits(search, block, split)
+        search.count, cost = first + kept, split_bits(search, block, split) + step_bits
         for i in range(4 if split == QUARTERS else 2):
             if cost >= min(least, budget):
                 cost = NEVER

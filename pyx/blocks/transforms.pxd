@@ -1,4 +1,4 @@
-from libc.stdint cimport int16_t, int32_t
+from libc.stdint cimport int32_t
 
 from pyimgcomp._native.blocks.layers cimport Block
 
@@ -12,12 +12,8 @@ cdef extern from "blocks.h" nogil:
 
 cdef enum:
     KEPT = 32  # a side of 64 keeps only its lower frequencies
+    WAVES = 2  # the DCT and the DST
 
 
-cdef float forward(
-    const int16_t* source, Py_ssize_t pitch, const int16_t* prediction, Block block, int transform, int most, float* out
-) noexcept nogil
-cdef float estimate_bits(
-    const float* coefficients, Block block, int most, float energy, float step, float inverse_lambda
-) noexcept nogil
+cdef int basis_value(int wave, int log2_side, int frequency, int position) noexcept nogil
 cdef void inverse(int32_t* values, int columns, int rows, Block block, int transform) noexcept nogil

@@ -1,4 +1,4 @@
-"""Dependent quantisation: the cheapest path, in rate plus distortion, through the eight-state trellis.
+"""Dependent quantisation, as in ITU-T H.266: the cheapest path, in rate plus distortion, through eight states.
 
 A level's context is taken from what its neighbours will probably be, not from each path. That makes a step the
 same for all states, so the eight advance as one vector.
@@ -8,26 +8,30 @@ from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
-from pyimgcomp._native.blocks.layers cimport FLAGS, PITCH, BitCounter, Block, Models, number, price
+from pyimgcomp._native.blocks.layers cimport Block
+from pyimgcomp._native.blocks.models cimport ESCAPE, UNTRANSFORMED, Models, symbol_price
 from pyimgcomp._native.blocks.residual cimport (
-    MAX_LEVELS, NEAR_PITCH, Levels, Place, near_sum, scan_of, size_class, sum_classes,
+    IDENTITY_FREQUENCY, MAX_LEVELS, MAX_NEAR, NEAR_PITCH, Contexts, Levels, Place, context_at, contexts_table, kept_log2,
+    last_of_diagonal, scan_of,
 )
 from pyimgcomp._native.blocks.transforms cimport KEPT
-from pyimgcomp._native.entropy.rangecoder cimport Model, bit_length
+from pyimgcomp._native.entropy.rangecoder cimport bit_length, half_octaves
+from pyimgcomp._native.entropy.symbols cimport SymbolModel
 
 
-cdef extern from "blocks.h" nogil:
+cdef extern from "trellis.h" nogil:
     ctypedef struct f8:
         pass
     const int32_t[2][8] TRELLIS_SOURCES
     f8 f8_all(float value)
     void f8_store(float* at, f8 values)
+    int last_diagonal(const float* coefficients, const float* weights, int columns, int rows, float least, float* cost)
     int trellis_step(f8* costs, float even0, float odd0, float even1, float odd1)
     bint trellis_begin(f8* costs, float cost)
 
-# A last coefficient smaller than this many half steps never pays.
-cdef float LEAST_LAST = 1.3
-# A coefficient smaller than this is expected to become 0.
+# A coefficient whose loss costs fewer bits than this never pays as the last.
+cdef float LEAST_LAST = 6
+# One smaller than this many half steps is expected to become 0.
 cdef float FAINT = 0.6
 
 
@@ -35,8 +39,8 @@ cdef void start_prices(Prices* prices) noexcept nogil:
     """Logarithms by repeated squaring, since a library's last digit could differ between machines."""
     cdef double value, bits, digit
     cdef int i
-    for i in range(1024):
-        value, bits, digit = 1024 / (i + 0.5), 0, 1
+    for i in range(PRICED_PROBABILITIES):
+        value, bits, digit = PRICED_PROBABILITIES / (i + 0.5), 0, 1
         for _ in range(20):
             while value >= 2:
                 value, bits = value / 2, bits + digit
@@ -44,127 +48,128 @@ cdef void start_prices(Prices* prices) noexcept nogil:
         prices.probabilities[i] = bits
 
 
-cdef inline void price_unary(const float* probabilities, const Model* models, int most, float* out) noexcept nogil:
-    cdef float before = 0
-    cdef int i
-    for i in range(most):
-        out[i] = before + price(probabilities, models + i, 0)
-        before += price(probabilities, models + i, 1)
-    out[most] = before
+cdef inline void price_magnitudes(const float* probabilities, const SymbolModel* model, int least, float* out) noexcept nogil:
+    """Symbol 0 stands for the magnitude `least`."""
+    cdef int magnitude
+    for magnitude in range(least, PRICED_MAGNITUDES):
+        out[magnitude] = symbol_price(probabilities, model, magnitude - least) + (magnitude > 0)
 
 
-cdef inline void price_coordinate(const float* probabilities, const Model* models, int size, float* out) noexcept nogil:
-    cdef int kind
-    price_unary(probabilities, models, 2 * size - 1, out)
-    for kind in range(4, 2 * size):
-        out[kind] += kind // 2 - 1
+cdef inline void price_coordinates(const float* probabilities, const SymbolModel* model, float* out) noexcept nogil:
+    cdef int half_octave
+    for half_octave in range(LAST_CLASSES):
+        out[half_octave] = symbol_price(probabilities, model, half_octave) + max(half_octave // 2 - 1, 0)
 
 
 cdef void update_prices(Prices* prices, Models* models, int groups) noexcept nogil:
     """`groups` has a bit for each group in use."""
-    cdef BitCounter counter = BitCounter(0, &prices.probabilities[0])
-    cdef float* level
+    cdef const float* table = prices.probabilities
     cdef int group, i, j
     for group in range(GROUPS):
         if not groups >> group & 1:
             continue
-        for i in range(SIZES * BANDS * SUMS * 2):
-            level = <float*>prices.level[group] + 4 * i
-            price_unary(prices.probabilities, <Model*>models.level[group] + FLAGS * i, FLAGS, level)
-            for j in range(1, 4):
-                level[j] += 1  # the sign
-        for i in range(SUMS):
-            for j in range(PRICED_EXCESS):
-                counter.bits = 0
-                number(&counter, &models.excess[group][i], j)
-                prices.excess[group][i][j] = counter.bits
-        for i in range(4):
-            for j in range(4):
-                price_coordinate(prices.probabilities, models.last_x[group][i][j], i + 2, prices.last_x[group][i][j])
+        for i in range(REGIONS * NEAR_CLASSES * FAR_CLASSES * QUANTIZERS):
+            price_magnitudes(
+                table, <SymbolModel*>models.level[group] + i, 0, <float*>prices.level[group] + PRICED_MAGNITUDES * i
+            )
+        for i in range(REGIONS):
+            price_magnitudes(table, &models.last_level[group][i], 1, prices.last_level[group][i])
+        for i in range(BLOCK_SIDES):
+            for j in range(BLOCK_SIDES):
+                price_coordinates(table, &models.last_x[group][i][j], prices.last_x[group][i][j])
+        for i in range(KEPT_SIDES):
             for j in range(LAST_CLASSES):
-                price_coordinate(prices.probabilities, models.last_y[group][i][j], i + 2, prices.last_y[group][i][j])
+                price_coordinates(table, &models.last_y[group][i][j], prices.last_y[group][i][j])
 
 
-cdef inline float level_cost(
-    const float* first, const float* excess, int level, int odd, float size, float inverse_lambda
-) noexcept nogil:
-    """Beside leaving the coefficient out; `size` is its magnitude in half steps."""
-    cdef float point = 2 * level - odd, bits = first[min(level, 3)]
-    if level >= FLAGS:
-        bits += excess[min(level - FLAGS, PRICED_EXCESS - 1)] + 2 * bit_length(level // (PRICED_EXCESS + FLAGS))
-    return bits + inverse_lambda * point * (point - 2 * size)
+cdef inline float level_cost(const float* prices, int level, int odd, float size, float weight) noexcept nogil:
+    """Beside leaving the coefficient out. `size` is its magnitude, and `weight` a squared error's cost, in half steps."""
+    cdef float point = 2 * level - odd
+    cdef float bits = prices[level] if level < ESCAPE else prices[<int>ESCAPE] + 2 + bit_length(level - ESCAPE)
+    return bits + weight * point * (point - 2 * size)
 
 
 cdef inline void choose_levels(
-    const float* first, const float* excess, int odd, float size, float inverse_lambda, int32_t* levels, float* costs
+    const float* prices, int odd, float size, float weight, int32_t* levels, float* costs
 ) noexcept nogil:
     """The best even and the best odd level of one quantiser."""
-    cdef int below = <int>(size + odd) >> 1, even = (below + 1) & ~1
-    levels[1], costs[1] = below | 1, level_cost(first, excess, below | 1, odd, size, inverse_lambda)
-    costs[0] = level_cost(first, excess, max(even, 2), odd, size, inverse_lambda)
-    levels[0] = max(even, 2) if costs[0] < first[0] else 0
-    costs[0] = min(costs[0], first[0])
+    cdef int below = <int>(size + odd) >> 1, even = max((below + 1) & ~1, 2)
+    cdef float even_cost = level_cost(prices, even, odd, size, weight)
+    levels[1], costs[1] = below | 1, level_cost(prices, below | 1, odd, size, weight)
+    levels[0], costs[0] = even if even_cost < prices[0] else 0, min(even_cost, prices[0])
+
+
+cdef inline float cost_if_lost(const Spectrum* spectrum, Place place) noexcept nogil:
+    return spectrum.coefficients[place.at] * spectrum.coefficients[place.at] * spectrum.weights[place.at]
 
 
 cdef float quantize(
-    const Prices* prices, const float* coefficients, Block block, int group, float step, float inverse_lambda,
-    Levels* levels,
+    const Prices* prices, const Spectrum* spectrum, Block block, int group, Levels* levels, float* cost_of_nothing
 ) noexcept nogil:
     """Returns the cost in bits beside coding nothing, or 0 with no levels if nothing is worth a try."""
-    cdef const Place* scan = scan_of(block)
-    cdef const uint8_t* classes = sum_classes()
-    cdef int log2_width = min(block.log2_width, 5) - 2, log2_height = min(block.log2_height, 5) - 2, last = (
-        16 << log2_width << log2_height
-    ) - 1
-    cdef int i, total, state, parity, size_kind = size_class(block)
-    cdef float scale = 1 / step, least = LEAST_LAST * step, size
-    while last >= 0 and fabsf(coefficients[scan[last].y * PITCH + scan[last].x]) < least:
-        last -= 1
-    if last < 0:
-        levels.count = 0
+    cdef int columns = 1 << kept_log2(block.log2_width), rows = 1 << kept_log2(block.log2_height)
+    cdef int diagonal = last_diagonal(spectrum.coefficients, spectrum.weights, columns, rows, LEAST_LAST, cost_of_nothing)
+    levels.count = 0
+    if diagonal < 0:
         return 0
-    cdef uint8_t[NEAR_PITCH * (KEPT + 4)] quarters  # the magnitudes expected, in quarters
-    cdef int32_t[MAX_LEVELS][2][2] options
+    cdef const Place* scan = scan_of(block)
+    cdef const Contexts* contexts = contexts_table()
+    cdef int last = last_of_diagonal(block, diagonal), i, state, parity, level, x_class
+    while last and cost_if_lost(spectrum, scan[last]) <= LEAST_LAST:
+        last -= 1
+    cdef uint8_t[NEAR_PITCH * (KEPT + 4)] expected
+    cdef int32_t[MAX_LEVELS][QUANTIZERS][2] options
     cdef int[MAX_LEVELS] choices
-    cdef float[2][2] branches
+    cdef float[QUANTIZERS][2] branches
     cdef float[8] totals
-    cdef const float* first
+    cdef const float* even_prices
+    cdef const float* odd_prices
+    cdef const float* last_x = prices.last_x[group][block.log2_width - 2][block.log2_height - 2]
+    cdef const float* last_y = prices.last_y[group][kept_log2(block.log2_height) - 2][0]
     cdef f8 costs = f8_all(1e30)
+    cdef float step, size, weight, opening
     cdef bint begins
-    memset(quarters, 0, NEAR_PITCH * (min(scan[last].x + scan[last].y + 1, 4 << log2_height) + 2))
-    inverse_lambda *= step * step
+    cdef Place place
+    memset(expected, 0, NEAR_PITCH * (min(diagonal + 1, rows) + 4))
     for i in range(last, -1, -1):
-        size = fabsf(coefficients[scan[i].y * PITCH + scan[i].x]) * scale
-        total = classes[(near_sum(quarters + scan[i].near) + 2) >> 2]
-        first = prices.level[group][size_kind][scan[i].band][total][0]
-        begins = False
-        if size < LEAST_LAST:
+        place = scan[i]
+        step = spectrum.step * spectrum.matrix[IDENTITY_FREQUENCY if group == UNTRANSFORMED else place.frequency]
+        size, weight = min(fabsf(spectrum.coefficients[place.at]) / step, 500000), spectrum.weights[place.at] * step * step
+        even_prices = <const float*>prices.level[group][place.region]
+        even_prices += context_at(contexts, expected + place.near) * QUANTIZERS * PRICED_MAGNITUDES
+        odd_prices, begins = even_prices + PRICED_MAGNITUDES, False
+        if size < <float>1.25:
             options[i][0][0] = options[i][1][0] = 0
             options[i][0][1] = options[i][1][1] = 1
-            branches[0][0], branches[0][1] = first[0], first[1] + 4 * inverse_lambda * (1 - size)
-            branches[1][0], branches[1][1] = first[4], first[5] + inverse_lambda * (1 - 2 * size)
+            branches[0][0], branches[0][1] = even_prices[0], even_prices[1] + 4 * weight * (1 - size)
+            branches[1][0], branches[1][1] = odd_prices[0], odd_prices[1] + weight * (1 - 2 * size)
         else:
-            choose_levels(first, prices.excess[group][total], 0, size, inverse_lambda, options[i][0], branches[0])
-            choose_levels(first + 4, prices.excess[group][total], 1, size, inverse_lambda, options[i][1], branches[1])
-            # The last level is known not to be 0, so it is refunded the flag that says so.
-            begins = trellis_begin(
-                &costs,
-                prices.last_x[group][log2_width][log2_height][scan[i].x_class] - max(first[1] - <float>1.5, 0)
-                + prices.last_y[group][log2_height][scan[i].x_class][scan[i].y_class],
-            )
+            choose_levels(even_prices, 0, size, weight, options[i][0], branches[0])
+            choose_levels(odd_prices, 1, size, weight, options[i][1], branches[1])
+            # The last level has models of its own, so the usual price is refunded.
+            level, x_class = min(max(<int>(size + 1) >> 1, 1), ESCAPE), half_octaves(place.x)
+            opening = last_x[x_class] + last_y[x_class * LAST_CLASSES + half_octaves(place.y)]
+            begins = trellis_begin(&costs, opening + prices.last_level[group][place.region][level] - even_prices[level])
         choices[i] = begins << 8 | trellis_step(&costs, branches[0][0], branches[0][1], branches[1][0], branches[1][1])
-        quarters[scan[i].near] = <int>min(max(min(2 * size + 1, 4 * (size - FAINT)), 0), 255)
+        expected[place.near] = <int>min(max(min(size + <float>0.45, 2 * (size - FAINT) + <float>0.8), 0), <float>MAX_NEAR)
     f8_store(totals, costs)
     state = 0
     for i in range(8):
         state = i if totals[i] < totals[state] else state
-    size, levels.count = totals[state], 0
+    cdef float least = totals[state]
+    if least > 1e29:
+        return 0
+    cdef int count = 0
     for i in range(last + 1):
         parity = choices[i] >> state & 1
-        total = options[i][state >> 2][parity]
-        levels.values[i] = -total if coefficients[scan[i].y * PITCH + scan[i].x] < 0 else total
-        levels.count = i + 1 if total else levels.count
+        level = max(2 * options[i][state >> 2][parity] - (state >> 2), 0)
+        levels.places[count], levels.points[count] = i, -level if spectrum.coefficients[scan[i].at] < 0 else level
+        count += level != 0
         state = TRELLIS_SOURCES[parity][state]
         if state == 0 and choices[i] >> 8:
             break
-    return size if levels.count else 0
+    for i in range(count // 2):
+        levels.places[i], levels.places[count - 1 - i] = levels.places[count - 1 - i], levels.places[i]
+        levels.points[i], levels.points[count - 1 - i] = levels.points[count - 1 - i], levels.points[i]
+    levels.count = count
+    return least if count else 0

@@ -5,7 +5,7 @@
 
 from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t, uint8_t
 
-from pyimgcomp._native.runtime.simd cimport leading_zeros, likely_true
+from pyimgcomp._native.runtime.simd cimport leading_zeros, likely_true, load_big_endian
 
 
 cdef struct Writer:
@@ -63,8 +63,11 @@ cdef void carry(Writer* writer) noexcept nogil
 cdef inline uint64_t next_word(Reader* reader) noexcept nogil:
     cdef uint64_t word = 0
     cdef size_t at
-    for at in range(reader.position, reader.position + 4):
-        word = word << 8 | (reader.data[at] if at < reader.size else 0)
+    if likely_true(reader.position + 8 <= reader.size):
+        word = load_big_endian(reader.data + reader.position) >> 32
+    else:
+        for at in range(reader.position, reader.position + 4):
+            word = word << 8 | (reader.data[at] if at < reader.size else 0)
     reader.position += 4
     return word
 

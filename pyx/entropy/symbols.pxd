@@ -46,3 +46,8 @@ cdef inline int code_symbol(Coder* coder, SymbolModel* model, int symbol) noexce
     renormalize(coder)
     adapt_starts(model.starts, symbol)
     return symbol
+
+
+cdef inline int share_of(const SymbolModel* model, int symbol) noexcept nogil:
+    """A symbol's probability, in 1/32768ths."""
+    return (32768 if symbol == 15 else model.starts[symbol + 1]) - (model.starts[symbol] if symbol else 0)

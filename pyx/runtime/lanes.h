@@ -54,6 +54,20 @@ INLINE void i16_transpose_halves(i16x16 v[8]) {
     for (int i = 0; i < 4; i++)
         v[2 * i] = _mm256_unpacklo_epi64(quads[i], quads[i + 4]), v[2 * i + 1] = _mm256_unpackhi_epi64(quads[i], quads[i + 4]);
 }
+/* Sixteen pixels, clamped to bytes. */
+INLINE void i16_store_rgb(uint8_t *at, i16x16 r, i16x16 g, i16x16 b) {
+    const __m256i red_green = _mm256_packus_epi16(r, g), blue = _mm256_packus_epi16(b, b);
+    const __m128i picks[2][2] = {
+        {_mm_setr_epi8(0, 8, -1, 1, 9, -1, 2, 10, -1, 3, 11, -1, 4, 12, -1, 5), _mm_setr_epi8(-1, -1, 0, -1, -1, 1, -1, -1, 2, -1, -1, 3, -1, -1, 4, -1)},
+        {_mm_setr_epi8(13, -1, 6, 14, -1, 7, 15, -1, 0, 0, 0, 0, 0, 0, 0, 0), _mm_setr_epi8(-1, 5, -1, -1, 6, -1, -1, 7, 0, 0, 0, 0, 0, 0, 0, 0)}};
+    __m256i parts[2];
+    for (int i = 0; i < 2; i++)
+        parts[i] = _mm256_or_si256(_mm256_shuffle_epi8(red_green, _mm256_broadcastsi128_si256(picks[i][0])),
+                                   _mm256_shuffle_epi8(blue, _mm256_broadcastsi128_si256(picks[i][1])));
+    i16_store_halves((int16_t *)at, (int16_t *)(at + 24), parts[0]);
+    _mm_storel_epi64((__m128i *)(at + 16), _mm256_castsi256_si128(parts[1]));
+    _mm_storel_epi64((__m128i *)(at + 40), _mm256_extracti128_si256(parts[1], 1));
+}
 
 #define i32_load load256
 #define i32_store store256
@@ -140,6 +154,11 @@ INLINE void i16_transpose_halves(i16x16 v[8]) {
     memcpy(old, v, sizeof old);
     for (int i = 0; i < 8; i++)
         for (int k = 0; k < 16; k++) v[i].lane[k] = old[k % 8].lane[k / 8 * 8 + i];
+}
+INLINE void i16_store_rgb(uint8_t *at, i16x16 r, i16x16 g, i16x16 b) {
+    const i16x16 channels[3] = {r, g, b};
+    for (int i = 0; i < 16; i++)
+        for (int c = 0; c < 3; c++) at[3 * i + c] = (uint8_t)(channels[c].lane[i] < 0 ? 0 : channels[c].lane[i] > 255 ? 255 : channels[c].lane[i]);
 }
 
 INLINE i32x8 i32_load(const void *at) { i32x8 out; memcpy(&out, at, sizeof out); return out; }

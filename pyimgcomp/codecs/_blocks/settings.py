@@ -2,12 +2,7 @@
 
 import enum
 import math
-import zlib
-from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
-
-from pyimgcomp._native.blocks.tiles import STATE_SIZE
 
 
 class Tools(enum.IntFlag):
@@ -20,6 +15,7 @@ class Tools(enum.IntFlag):
     PALETTES = 16
     BLOCK_COPY = 32
     REFERENCES = 64
+    BLOCK_STEPS = 128
 
 
 # How many bits a squared error of one step is worth, which sets every choice between rate and distortion.
@@ -35,6 +31,11 @@ def step_for(quality: float) -> int:
     return round(_USUAL * math.pow(_FINEST / _USUAL, quality / 25 - 3))
 
 
+def inverse_lambda_for(step: float) -> float:
+    """The bits that a unit of squared error is worth."""
+    return INVERSE_LAMBDA * 256 / (step * step)
+
+
 def quality_for(step: int) -> float:
     if step > _USUAL:
         return 75 * math.log(step / _COARSEST) / math.log(_USUAL / _COARSEST)
@@ -42,7 +43,7 @@ def quality_for(step: int) -> float:
 
 
 class Effort(NamedTuple):
-    """How hard the search looks; mode_decision.pxd explains the fields."""
+    """How hard the search looks; rdo.pxd explains the fields."""
 
     smallest: int
     halvings: int
@@ -51,8 +52,8 @@ class Effort(NamedTuple):
     transforms: int
     patience: float
 
-    def for_search(self) -> dict[str, Any]:
-        return self._asdict()
+    def for_layers(self) -> list[dict[str, Any]]:
+        return [self._asdict(), self._asdict()]
 
     @property
     def tools(self) -> Tools:
@@ -70,12 +71,3 @@ EFFORTS = {
     8: Effort(2, 2, 8, 3, 2, 1.08),
     9: Effort(2, 3, 8, 3, 2, 1.12),
 }
-
-PRIORS = Path(__file__).with_name("priors.bin")
-
-
-@cache
-def starting_states(sharp: bool) -> bytes:
-    """The trained luma and chroma states, for photographs or for drawings."""
-    size = 2 * STATE_SIZE
-    return zlib.decompress(PRIORS.read_bytes())[sharp * size :][:size]

@@ -4,14 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from pyimgcomp._native.blocks.canvas import Canvas
-from pyimgcomp._native.blocks.tiles import Tile
 from pyimgcomp.core.errors import LimitError
 from pyimgcomp.core.limits import MAX_PIXELS
 from pyimgcomp.core.threads import run_all
 
+
+class Cancellable(Protocol):
+    cancelled: bool
+
+
+T = TypeVar("T")
+AnyTile = TypeVar("AnyTile", bound=Cancellable)
+TileMaker = Callable[[], AnyTile]
 Bounds = tuple[int, int, int, int]
 
 
@@ -41,17 +48,18 @@ class Grid(NamedTuple):
         return [(left, top, right, bottom) for top, bottom in rows for left, right in columns]
 
 
-def for_each_tile(makers: Sequence[Callable[[], Tile]], work: Callable[[Tile, int], object], threads: int) -> None:
-    """Call `work(tile, stream)` on each. Tiles are made as they are needed, to bound the memory in use."""
-    running: set[Tile] = set()
+def for_each_tile(makers: Sequence[TileMaker[AnyTile]], work: Callable[[AnyTile, int], T], threads: int) -> list[T]:
+    """Call `work(tile, its number)` on each. Tiles are made as they are needed, to bound the memory in use."""
+    running: set[AnyTile] = set()
 
-    def run(stream: int) -> None:
-        running.add(tile := makers[stream]())
-        work(tile, stream)
+    def run(number: int) -> T:
+        running.add(tile := makers[number]())
+        result = work(tile, number)
         running.discard(tile)
+        return result
 
     try:
-        run_all([partial(run, stream) for stream in range(len(makers))], threads)
+        return run_all([partial(run, number) for number in range(len(makers))], threads)
     finally:
         for tile in list(running):  # after Ctrl-C
             tile.cancelled = True

@@ -1,0 +1,94 @@
+"""The encoder's choice of loop filters."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyimgcomp._native.blocks import wiener
+from pyimgcomp._native.blocks.canvas import Canvas
+from pyimgcomp._native.blocks.deblock import deblock
+from pyimgcomp._native.blocks.masking import Weights
+from pyimgcomp._native.blocks.survey import weighted_error
+from pyimgcomp.codecs._blocks.filters import CLIPS, STRENGTHS, Filters, Wiener, apply_wiener
+
+USUAL_STRENGTH = 3
+_USUAL_CLIP = 1
+
+
+class Fitter(NamedTuple):
+    """Brings `canvas` as near to `source` as it can, by the weighted error, and leaves it filtered."""
+
+    source: Canvas
+    canvas: Canvas
+    weights: Weights
+    inverse_lambda: float
+    threads: int
+
+    def fit(self, thoroughness: int, like: Filters | None = None) -> Filters:
+        """At 0 it only deblocks, and at 2 it looks for the best strengths and clips, unless `like` has them."""
+        planes, searching = range(len(self.canvas.planes)), thoroughness > 1 and like is None
+        strengths = like.strengths if like else [USUAL_STRENGTH] * len(planes[:2])
+        strengths = [self._best_strength(layer) for layer in planes[:2]] if searching else strengths
+        for layer, strength in enumerate(strengths):
+            deblock(self.canvas, layer, STRENGTHS[strength], self.threads)
+        wieners = []
+        for plane in planes if thoroughness else ():
+            clip = self._best_clip(plane) if searching else like.wieners[plane].clip if like else _USUAL_CLIP
+            moments = self._moments(plane, clip, 1 if thoroughness > 1 else 3)
+            wieners.append(_share_filters(clip, moments, 1 / self.inverse_lambda))
+            apply_wiener(self.canvas, plane, wieners[-1], self.threads)
+        return Filters(strengths, wieners)
+
+    def _moments(self, plane: int, clip: int, every: int) -> NDArray[np.int64]:
+        return wiener.moments(self.source, self.canvas, self.weights, plane, CLIPS[clip], every, self.threads)
+
+    def _best_clip(self, plane: int) -> int:
+        def gain(clip: int) -> float:
+            by_activity = np.split(self._moments(plane, clip, 5), 4)
+            return sum(wiener.fit(classes.sum(axis=0), 1 / self.inverse_lambda)[1] for classes in by_activity)
+
+        return max(range(len(CLIPS)), key=gain)
+
+    def _best_strength(self, layer: int) -> int:
+        planes = range(layer, 1 + 2 * layer)
+        unfiltered = {plane: self.canvas.padded[plane].copy() for plane in planes}
+        errors: dict[int, float] = {}
+
+        def error(strength: int) -> float:
+            if strength not in errors:
+                deblock(self.canvas, layer, STRENGTHS[strength], self.threads)
+                errors[strength] = 0
+                for plane, saved in unfiltered.items():
+                    errors[strength] += weighted_error(self.source, self.canvas, self.weights, plane, self.threads)
+                    self.canvas.padded[plane][:] = saved
+            return errors[strength]
+
+        best = USUAL_STRENGTH
+        for direction in (1, -1):
+            while 0 <= best + direction < len(STRENGTHS) and error(best + direction) < error(best):
+                best += direction
+        return best
+
+
+def _share_filters(clip: int, moments: NDArray[np.int64], bit_cost: float) -> Wiener:
+    """Merge classes, two at a time, while a shared filter saves more bits than it loses in accuracy."""
+    fits: dict[tuple[int, ...], tuple[list[int], float]] = {}
+
+    def gain(classes: tuple[int, ...]) -> float:
+        if classes not in fits:
+            fits[classes] = wiener.fit(moments[list(classes)].sum(axis=0), bit_cost)
+        return max(fits[classes][1], 0)
+
+    groups: list[tuple[int, ...]] = [(each,) for each in range(len(moments)) if moments[each].any()]
+    while len(groups) > 1:
+        saving, first, second = max((gain(a + b) - gain(a) - gain(b), a, b) for a, b in combinations(groups, 2))
+        if saving <= 0:
+            break
+        groups = [group for group in groups if group not in (first, second)] + [first + second]
+    groups = [group for group in groups if gain(group) > 0]
+    if sum(map(gain, groups)) < 2.5 * len(moments) * bit_cost:  # what the choices cost
+        groups = []
+    choices = [next((n + 1 for n, group in enumerate(groups) if each in group), 0) for each in range(len(moments))]
+    return Wiener(clip, choices, [fits[group][0] for group in groups])
