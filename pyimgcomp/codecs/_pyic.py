@@ -16,7 +16,7 @@ from typing import Any
 from pyimgcomp._native.entropy.rangecoder import CorruptError
 from pyimgcomp.codecs._table import Codec, Version
 from pyimgcomp.core import container, rate
-from pyimgcomp.core.arrays import Picture, peak_value
+from pyimgcomp.core.arrays import Picture, Pixels, peak_value
 from pyimgcomp.core.container import Container, Payload
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.fields import Sliceable
@@ -26,7 +26,13 @@ from pyimgcomp.core.limits import check_size
 
 
 def encode(
-    codec: Codec, picture: Picture, *, psnr: float | None = None, bpp: float | None = None, **options: Any
+    codec: Codec,
+    picture: Picture,
+    *,
+    psnr: float | None = None,
+    score: float | None = None,
+    bpp: float | None = None,
+    **options: Any,
 ) -> bytes:
     pixels = picture.pixels
     frame = Frame.of(pixels, options.get("stack", False))
@@ -35,8 +41,19 @@ def encode(
         head, parts = payload if isinstance(payload, Payload) else Payload(payload)
         return container.pack(Container(codec.pyic_id, codec.version, frame, head, picture.all_metadata, parts))
 
+    def decoded(payload: bytes | Payload) -> Pixels:
+        given = {option.name: options.get(option.name) for option in codec.decode_options}
+        return decode(codec, wrap(payload), max_pixels=pixels.size, threads=options["threads"], **given).pixels
+
     if psnr is not None:
+        if "tune" in options:
+            options["tune"] = options["tune"] or "psnr"
         return wrap(rate.reach_psnr(codec.module._Dial(pixels, **options), psnr, pixels.size, peak_value(pixels)))
+    if score is not None:
+        from pyimgcomp.core.perceptual import Reference
+
+        reference = Reference(pixels, options["threads"])
+        return wrap(rate.reach_score(codec.module._Dial(pixels, **options), score, reference.score, decoded))
     if bpp is not None:
         return rate.fit_size(codec.module._Dial(pixels, **options), bpp, frame.width * frame.height, wrap)
     return wrap(codec.module._encode(pixels, **options))

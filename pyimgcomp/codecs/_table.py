@@ -42,7 +42,7 @@ class Codec(NamedTuple):
     magics: tuple[bytes, ...] = ()
     pyic_id: int = 0  # its number in the .pyic container, if it uses that
     versions: tuple[Version, ...] = ()  # of its .pyic bitstream, from 1 up; the last is the one written
-    steered: tuple[str, ...] = ()  # the options that `psnr` and `bpp` take the place of
+    steered: tuple[str, ...] = ()  # the options that a target takes the place of
     kinds: str = "u"  # of samples, by NumPy's letters
     stacks: bool = False  # whether it holds a depth axis
 
@@ -61,6 +61,7 @@ class Codec(NamedTuple):
 
 TARGETS = (
     Option("psnr", float, None, "Make the smallest file that reaches this many dB.", 0, 1000),
+    Option("score", float, None, "Make the smallest file that reaches this SSIMULACRA 2 score.", 0, 100),
     Option("bpp", float, None, "Make the best picture that fits in this many bits a pixel.", 1e-9, 1e6),
 )
 

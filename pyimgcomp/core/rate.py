@@ -70,7 +70,9 @@ def reach_psnr(dial: Dial, target: float, samples: int, peak: int) -> Coded:
     return coded
 
 
-def reach_score(dial: Dial, target: float, score: Callable[[Pixels], float], decode: Callable[[Coded], Pixels]) -> Coded:
+def reach_score(
+    dial: Dial, target: float, score: Callable[[Pixels], float], decode: Callable[[Coded], Pixels]
+) -> Coded:
     """The payload of the coarsest step whose picture has a `score` of at least `target`."""
 
     def margin(dial: Dial, step: int) -> float:
@@ -137,7 +139,9 @@ def _aim(margin_at: Callable[[int], float], last: int) -> tuple[int, float] | No
     return latest, slope
 
 
-def _search(margin_at: Callable[[int], float], last: int, close: float, hint: tuple[int, float] | None = None) -> tuple[int, float]:
+def _search(
+    margin_at: Callable[[int], float], last: int, close: float, hint: tuple[int, float] | None = None
+) -> tuple[int, float]:
     """The step in 0..last, and its margin, nearest above zero; if all fail, the nearest below.
 
     Margins rise with the step, though not strictly. The ends are slow or useless, so they are probed last.

@@ -116,7 +116,8 @@ cdef float quantize_residual(
     spectrum.coefficients, spectrum.step = coefficients.at, step_at(layer, leaf.step_index) / <float>16
     for plane in range(layer.planes):
         uncoded += analyse(layer, leaf, plane, prediction, cu.transform, KEPT, &coefficients)
-        spectrum.weights, spectrum.matrix = weights_for(leaf, plane, cu.transform, &scratch), search.matrices[plane]
+        spectrum.weights = weights_for(leaf, plane, cu.transform, &scratch)
+        spectrum.matrix = search.matrices[plane]
         gains[plane] = quantize(&search.prices, &spectrum, leaf.block, group_of(plane, cu.transform), levels + plane, &cost)
         uncoded += cost
         possible |= (levels[plane].count > 0) << plane

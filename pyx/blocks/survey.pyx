@@ -45,9 +45,9 @@ cdef void measure_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
 def weighted_error(Canvas source, Canvas canvas, Weights weights, int plane, int threads):
     cdef const Layer* layer = canvas.layers + (plane > 0)
     cdef double[::1] totals = np.zeros(ceil_div(layer.height, SIDE))
-    cdef Job job = Job(
-        layer, source.layers[plane > 0].samples[plane // 2], layer.samples[plane // 2], weights.planes + plane, &totals[0]
-    )
+    cdef Job job
+    job.layer, job.weights, job.totals = layer, &weights.planes[plane], &totals[0]
+    job.source, job.decoded = source.layers[plane > 0].samples[plane // 2], layer.samples[plane // 2]
     with nogil:
         parallel_for(measure_row, &job, totals.shape[0], threads)
     return sum(totals)

@@ -256,7 +256,8 @@ cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
 cdef int run(Job* job, Canvas canvas, int plane, int clip, int threads) except -1:
     cdef const Layer* layer = canvas.layers + (plane > 0)
     cdef int index, tap
-    job.layer, job.plane = layer, layer.samples[plane // 2]
+    job.layer = layer
+    job.plane = layer.samples[plane // 2]
     job.low, job.high = layer.low[plane // 2], layer.high[plane // 2]
     job.guide = canvas.layers[0].samples[0] if plane and not canvas.shrink else NULL
     for index in range(STEP_INDICES):

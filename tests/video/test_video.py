@@ -45,7 +45,8 @@ def test_no_drift(shape, pan, lookahead, monkeypatch):
 def test_filtering_a_reference_keeps_its_padding():
     canvas = new_canvas(77, 45, False)
     canvas.padded[0][:] = before = np.random.default_rng(0).integers(0, 4096, canvas.padded[0].shape)
-    wiener.filter_plane(canvas, 0, 1400, 500, np.full((wiener.KIND_COUNT, wiener.TAP_COUNT), 5, np.int16), 2)
+    canvas.set_quantizer(1400)
+    wiener.filter_plane(canvas, 0, 24, np.full((wiener.CLASS_COUNT, wiener.TAP_COUNT), 5, np.int16), 2)
     changed = canvas.padded[0] != before
     assert changed[:45, :77].sum() == changed.sum() > 0
 

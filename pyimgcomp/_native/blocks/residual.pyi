@@ -1,1 +1,1 @@
-"""This part of the cell coder has a C interface only: see residual.pxd."""
+"""This part of the block coder has a C interface only: see residual.pxd."""

@@ -1,32 +1,25 @@
 from collections.abc import Sequence
 from typing import Any
 
-from numpy import uint8
-from numpy.typing import NDArray
-
 from pyimgcomp._native.blocks.canvas import Canvas
-from pyimgcomp._native.entropy.rangecoder import Readers, Writers
-
-STATE_SIZE: int
-MODELS_SIZE: int
-MIXERS_SIZE: int
+from pyimgcomp._native.blocks.masking import Weights
+from pyimgcomp._native.blocks.state import State
 
 class Tile:
-    states: NDArray[uint8]
+    state: State
     cancelled: bool
-    def __init__(self, bounds: tuple[int, int, int, int], states: bytes) -> None: ...
+    def __init__(self, bounds: tuple[int, int, int, int], priors: State) -> None: ...
     def encode(
         self,
-        writers: Writers,
-        stream: int,
         source: Canvas,
         canvas: Canvas,
         tools: int,
-        step: int,
         references: Sequence[Canvas],
-        effort: dict[str, Any],
-        worth: float,
-    ) -> None: ...
+        efforts: Sequence[dict[str, Any]],
+        weights: Weights,
+        inverse_lambda: float,
+        trees: list[bytes] | None = None,
+    ) -> bytes: ...
     def decode(
-        self, readers: Readers, stream: int, canvas: Canvas, tools: int, step: int, references: Sequence[Canvas]
+        self, stream: bytes, canvas: Canvas, tools: int, references: Sequence[Canvas], whole: bool = True
     ) -> None: ...

@@ -46,7 +46,9 @@ def decode(payload: Payload, frame: Frame, *, region: Region, threads: int) -> P
     # A tile's rows are decoded in order, so those below the region can be left.
     right, bottom = min(right, frame.width), min(-(-(region.bottom + _FILTER_REACH) // 64) * 64, frame.height)
     canvas, numbers = header.new_canvas(right - left, bottom - top), list(needed)
-    alpha = None if frame.channels % 2 else np.empty((region.bottom - region.top, region.right - region.left), frame.dtype)
+    alpha = (
+        None if frame.channels % 2 else np.empty((region.bottom - region.top, region.right - region.left), frame.dtype)
+    )
 
     def decode_tile(tile: Tile, place: int) -> None:
         part, bounds = Cursor(payload.parts[numbers[place]]), needed[numbers[place]]

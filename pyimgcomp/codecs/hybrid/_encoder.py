@@ -66,7 +66,9 @@ class Encoder:
     def grid(self) -> Grid:
         """Each tile learns from scratch, but has a thread of its own."""
         pixels, most = self.width * self.height, _DRAWING_TILE_PIXELS if self.is_drawing else _TILE_PIXELS
-        return Grid.of_about(1 if pixels <= _ONE_THREAD_PIXELS else 2 * -(-pixels // (2 * most)), self.width, self.height)
+        return Grid.of_about(
+            1 if pixels <= _ONE_THREAD_PIXELS else 2 * -(-pixels // (2 * most)), self.width, self.height
+        )
 
     @cached_property
     def alphas(self) -> list[bytes]:

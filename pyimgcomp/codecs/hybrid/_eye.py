@@ -48,14 +48,18 @@ def perceive(source: Canvas, threads: int) -> Perception:
     steps = []
     for plane, (gains, floors, _, tilt) in enumerate(model):
         visibility = _typical(weights.visibility[plane])
-        scales = [floor + gain * visibility[min(n, 3)] for n, (gain, floor) in enumerate(zip(gains, floors, strict=True))]
+        scales = [
+            floor + gain * visibility[min(n, 3)] for n, (gain, floor) in enumerate(zip(gains, floors, strict=True))
+        ]
         spectrum = [_dot(responses, scales) for responses in _RESPONSES]
         # A block's step follows its weight at the frequencies that are coded most, each beside its usual weight.
         counts = [share / (weight * sum(TYPICAL)) for share, weight in zip(TYPICAL, spectrum, strict=True)]
         weights.set_plane(plane, gains, floors, [_dot(counts, scale) for scale in zip(*_RESPONSES, strict=True)])
         steps.append([(tilt[0] + (tilt[1] - tilt[0]) * n / 5) / math.sqrt(weight) for n, weight in enumerate(spectrum)])
     unit = steps[0][0] / KNOT_UNIT
-    return Perception(weights, steps[0][0], [[min(max(round(step / unit), 1), MAX_KNOT) for step in row] for row in steps])
+    return Perception(
+        weights, steps[0][0], [[min(max(round(step / unit), 1), MAX_KNOT) for step in row] for row in steps]
+    )
 
 
 def _typical(visibility: np.ndarray) -> list[float]:

@@ -1,0 +1,4 @@
+from pyimgcomp._native.blocks.canvas import Canvas
+from pyimgcomp._native.blocks.masking import Weights
+
+def weighted_error(source: Canvas, canvas: Canvas, weights: Weights, plane: int, threads: int) -> float: ...

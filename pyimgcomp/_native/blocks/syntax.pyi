@@ -1,1 +1,0 @@
-"""This part of the cell coder has a C interface only: see syntax.pxd."""

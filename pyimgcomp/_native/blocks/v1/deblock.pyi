@@ -1,0 +1,3 @@
+from pyimgcomp._native.blocks.canvas import Canvas
+
+def deblock(canvas: Canvas, index: int, limit: int, threads: int) -> None: ...
