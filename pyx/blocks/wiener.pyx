@@ -244,7 +244,7 @@ cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
                     load_line(row_at(layer, job.guide, band * BAND + y), strip.left, layer.width, guide[REACH + y])
             loaded = 4 * row + 4 + REACH
             strip.own = &own[REACH + 4 * row][<int>MARGIN]
-            strip.guide = &guide[REACH + 4 * row][<int>MARGIN] if job.guide else strip.own
+            strip.guide = &guide[REACH + 4 * row][<int>MARGIN] if job.guide else &own[REACH + 4 * row][<int>MARGIN]
             find_steps(job, &strip)
             classify(own[4 * row], &strip)
             if job.halos:
