@@ -6,16 +6,17 @@ from functools import partial
 from benchmarks import datasets
 from benchmarks.harness import THREADS, Figure, peak_bytes, race
 from benchmarks.rates import curves, peer
-from benchmarks.scores import SSIMULACRA2, pypi_ssimulacra2
+from benchmarks.scores import SSIMULACRA2, independent_ssimulacra2, pypi_ssimulacra2
 from pyimgcomp.analysis import ssimulacra2
 
+_THEIRS = SSIMULACRA2._replace(score=independent_ssimulacra2)
 _OURS = SSIMULACRA2._replace(score=partial(ssimulacra2, threads=1))
 
 
 def run() -> Iterator[Figure]:
     avif = peer("avif-iq")
     for folder in ("kodak", "graphics"):
-        theirs, ours = (curves(folder, avif, metric) for metric in (SSIMULACRA2, _OURS))
+        theirs, ours = (curves(folder, avif, metric) for metric in (_THEIRS, _OURS))
         pairs = [pair for name in ours for pair in zip(theirs[name], ours[name], strict=True)]
         errors = [abs(a.score - b.score) for a, b in pairs if 30 <= a.score <= 95]
         name = f"Largest difference from PyPI's `ssimulacra2` from 30 to 95, {folder}"

@@ -108,7 +108,7 @@ def bd_figure(
 ) -> Figure:
     rates = bd_rates(folder, test, reference, metric)
     known = [rate for rate in rates.values() if not math.isnan(rate)]
-    name = ", ".join(filter(None, [f"BD-rate against {reference.label} by {metric.label}", folder, label]))
+    name = ", ".join(filter(None, [f"BD-rate by {metric.label} against {reference.label}", folder, label]))
     if not known:
         return Figure(name, math.nan, at_most=at_most)
     note = f"by picture, {min(known):.3g}% to {max(known):.3g}%"

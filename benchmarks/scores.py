@@ -38,11 +38,15 @@ def pypi_ssimulacra2(original: Pixels, decoded: Pixels) -> float:
     return float(compute_ssimulacra2(io.BytesIO(as_ppm(original)), io.BytesIO(as_ppm(decoded))))
 
 
+def independent_ssimulacra2(original: Pixels, decoded: Pixels) -> float:
+    key = "ssimulacra2", version("ssimulacra2"), original, decoded
+    return remembered(lambda: pypi_ssimulacra2(original, decoded), *key)
+
+
 def _ssimulacra2(original: Pixels, decoded: Pixels) -> float:
     if MODE.own_scorer:
         return analysis.ssimulacra2(original, decoded, threads=1)
-    key = "ssimulacra2", version("ssimulacra2"), original, decoded
-    return remembered(lambda: pypi_ssimulacra2(original, decoded), *key)
+    return independent_ssimulacra2(original, decoded)
 
 
 @cache
