@@ -11,7 +11,9 @@ _MODULES = {
     "codebook": "codebook",
     "container": "container",
     "exif": "files",
+    "jpeg": "jpeg",
     "netpbm": "files",
+    "pack_jpeg": "jpeg",
     "video": "video",
     "y4m": "video",
 }

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from pyimgcomp._info import info as info
     from pyimgcomp.codecs._dispatch import decode as decode
     from pyimgcomp.codecs._dispatch import encode as encode
+    from pyimgcomp.codecs.jpeg import pack_jpeg as pack_jpeg
+    from pyimgcomp.codecs.jpeg import unpack_jpeg as unpack_jpeg
     from pyimgcomp.core.errors import ArrayError as ArrayError
     from pyimgcomp.core.errors import ConversionWarning as ConversionWarning
     from pyimgcomp.core.errors import Error as Error
@@ -46,7 +48,9 @@ _HOMES = {
     "imwrite": "files.writing",
     "info": "_info",
     "inpaint": "restoration",
+    "pack_jpeg": "codecs.jpeg",
     "restore": "restoration",
+    "unpack_jpeg": "codecs.jpeg",
 }
 _PACKAGES = ("analysis", "codecs", "restoration", "video")
 

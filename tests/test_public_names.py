@@ -6,7 +6,7 @@ import pytest
 
 PUBLIC = {
     "": """encode decode info imread imwrite inpaint restore encode_folder decode_folder Info Error FormatError
-        LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning""",
+        LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning pack_jpeg unpack_jpeg""",
     ".analysis": "psnr ssim ssimulacra2 bd_rate difference Difference compare Comparison",
     ".restoration": "inpaint restore diagnose Diagnosis repair Repair adaptive_median",
     ".video": "Writer Reader Damage encode_file decode_file",
@@ -14,6 +14,7 @@ PUBLIC = {
     ".codecs.dct": "",
     ".codecs.hybrid": "",
     ".codecs.jbig": "encode_bits decode_bits",
+    ".codecs.jpeg": "pack_jpeg unpack_jpeg",
     ".codecs.pde": "known_pixels",
     ".codecs.pde2": "optimize_mask optimize_values",
     ".codecs.vcf": "tree Tree",

@@ -171,6 +171,10 @@ _ROWS = (
             *TARGETS,
         ),
     ),
+    Codec(
+        "jpeg", "JPEG files, smaller and back byte for byte", **_PYIC, pyic_id=7, channels=(1, 3), depths=(8,),
+        versions=(Version("jpeg"),), options=(_QUALITY, _EFFORT),
+    ),
 )
 # fmt: on
 

@@ -1,0 +1,3 @@
+from pyimgcomp._native.jpeg.scans import Scan
+
+def write(scan: Scan, size: int, padding: bytes, longest_run: int, splits: list[int]) -> memoryview: ...
