@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 CORES := $(shell find pyx -type f)
-DEMO_CORES := runtime entropy metrics blocks vcf
+DEMO_CORES := runtime entropy metrics blocks
 BUILD_REQUIREMENTS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 

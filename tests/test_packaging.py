@@ -38,8 +38,8 @@ def test_after_the_demo_a_missing_core_is_compiled_once(tmp_path):
     for name, text in {"pyx/probe/answer.pyx": "value = 42", "pyimgcomp/_native/probe/answer.pyi": ""}.items():
         (tmp_path / name).parent.mkdir(parents=True)
         (tmp_path / name).write_text(text)
-    shutil.copy(ROOT / "setup.py", tmp_path)
-    (tmp_path / "pyproject.toml").write_text("[tool.setuptools]\npackages = []\n")
+    for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
 
     def use():
         code = "from pyimgcomp._native.probe import answer; print(answer.value)"

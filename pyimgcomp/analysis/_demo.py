@@ -56,7 +56,7 @@ def round_trip(pixels: Pixels, codec_name: str, **options: Any) -> RoundTrip:
     if codec.name == "vcf" and not options.keys() & {"psnr", "bpp", *codec.steered}:
         options["loss"] = 32 * max(1, peak_value(pixels) // 255)  # its default, lossless, has little to show
     original = fit(pixels, codec.name, codec.channels, codec.depths, "white")
-    _dispatch.decode(_dispatch.encode(original[:32, :32], codec.name))  # so that imports are not timed
+    _dispatch.decode(_dispatch.encode(original[:256, :384], codec.name))  # so that imports are not timed
     start = time.perf_counter()
     data = _dispatch.encode(original, codec.name, **options)
     encoded = time.perf_counter()
