@@ -19,7 +19,7 @@ from pyimgcomp.core.arrays import Bits, Pixels
 QUALITIES = {"graphics": (10, 35, 60, 80, 92), "depth": (0, 12, 25, 45, 65, 85), "kodak": (30, 55, 78, 94)}
 JPEG2000_TARGETS = {"graphics": -20, "depth": -60, "kodak": None}
 DENSITY = 0.05
-HYBRID = ours("hybrid", "quality", (0, 15, 30, 45, 60, 75, 88))
+HYBRID = ours("hybrid", "quality", (0, 15, 30, 45, 60, 75, 88), tune="psnr")
 
 
 def run() -> Iterator[Figure]:
@@ -45,7 +45,7 @@ def rates() -> Iterator[Figure]:
         coder = ours("pde2", "quality", qualities)
         yield bd_figure(folder, coder, peer("jpeg2000"), at_most=JPEG2000_TARGETS[folder])
         yield bd_figure(folder, coder, peer("avif"))
-        yield bd_figure(folder, coder, HYBRID)
+        yield bd_figure(folder, coder, HYBRID, label="tuned for PSNR")
 
 
 def _inpainted_psnr(image: Pixels, values: Pixels, known: Bits) -> float:

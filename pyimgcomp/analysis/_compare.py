@@ -33,9 +33,10 @@ def compare(
 ) -> Comparison:
     """Measure rate-distortion curves, times and crops for each named array or PIL image.
 
-    `codecs` picks from ours and "jpeg", "webp", "jpeg2000", "avif" (tuned for PSNR), "avif-iq" (tuned for the eye)
-    and "jpegxl"; by default all. Crops come from files of at most `bpp` bits a pixel, by default the size of JPEG at
-    quality 30. `jobs` codecs run side by side, each on one thread, and `progress` is called as each finishes a picture.
+    `codecs` picks from ours, "hybrid-psnr", "jpeg", "webp", "jpeg2000", "avif" (tuned for PSNR), "avif-iq" (tuned for
+    the eye) and "jpegxl"; by default all. Crops come from files of at most `bpp` bits a pixel, by default the size of
+    JPEG at quality 30. `jobs` codecs run side by side, each on one thread, and `progress` is called as each finishes a
+    picture.
     """
     names, bpp, jobs = _contenders.choose(codecs), _BPP.check(bpp), thread_count(jobs)
     if not isinstance(images, Mapping) or not images:

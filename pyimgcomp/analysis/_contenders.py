@@ -20,9 +20,12 @@ from pyimgcomp.core.rate import Dial
 
 # For the codecs that have no dial: an option, and its values from the smallest file up.
 _SWEEPS = {"pde": ("threshold", (60, 40, 25, 15, 8, 4, 2)), "lossless": ("max_error", (14, 7, 3, 1, 0))}
+_VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {"hybrid-psnr": ("hybrid", {"tune": "psnr"})}
+_STEPS_A_QUALITY = 10
+_HIGHEST_USEFUL_QUALITY = 92  # above it, encoding is slowest and no peer's curve follows
 _STEPS_A_DECIBEL = 20  # JPEG 2000's setting is not a whole number
 _AVIF_QUALITIES = (10, 35, 55, 75, 93)  # fewer than the benchmarks take, as it is slow
-_WALK_FROM = 0.6  # of a dial
+_WALK_FROM = 0.6  # as a share of all the settings
 
 
 class Contender(NamedTuple):
@@ -33,7 +36,7 @@ class Contender(NamedTuple):
     describe: Callable[[int, bytes], str]
     settings: Sequence[int]  # where its curve is measured
     span: tuple[int, int]  # the lowest and highest settings that it takes
-    walked: bool = False  # whether `settings` are only a start, from which the others are found
+    walk_up_to: int | None = None  # given if `settings` are only a start, from which the others are found
 
 
 def label(name: str) -> str:
@@ -42,7 +45,8 @@ def label(name: str) -> str:
 
 def choose(names: Iterable[str] | None) -> list[str]:
     """These codecs, or all that hold 8-bit pictures: ours first."""
-    known = [codec.name for codec in CODECS.values() if 8 in codec.depths and codec.name not in PEERS] + list(PEERS)
+    ours = [codec.name for codec in CODECS.values() if 8 in codec.depths and codec.name not in PEERS]
+    known = [*ours, *_VARIANTS, *PEERS]
     wanted = known if names is None else [name.strip().lower() for name in names]
     if unknown := [name for name in wanted if name not in known] or ([] if wanted else [""]):
         raise OptionError(f"there is no codec {unknown[0]!r} to compare; choose from {', '.join(known)}")
@@ -52,9 +56,12 @@ def choose(names: Iterable[str] | None) -> list[str]:
 def prepare(name: str, image: Bytes) -> Contender:
     if name in PEERS:
         return _peer(PEERS[name], image)
+    name, options = _VARIANTS.get(name, (name, {}))
     codec = CODECS[name]
     pixels = fit(image, name, codec.channels, (8,), None)
     decode = partial(_decode_like, image)
+    if codec.steered == ("quality",):
+        return _by_quality(partial(_dispatch.encode, pixels, name, threads=1, **options), decode)
     if codec.pyic_id and name not in _SWEEPS:
         return _dialled(codec, pixels, decode)
     if name == "comp40":  # it would trim odd sides
@@ -88,6 +95,18 @@ def _peer(peer: Peer, image: Bytes) -> Contender:
     return Contender(partial(peer.encode, image), decode, describe, settings, (0, 100))
 
 
+def _by_quality(encode: Callable[..., bytes], decode: Callable[[bytes], Bytes]) -> Contender:
+    finest = 100 * _STEPS_A_QUALITY
+    return Contender(
+        lambda step: encode(quality=step / _STEPS_A_QUALITY),
+        decode,
+        lambda step, _: f"quality={step / _STEPS_A_QUALITY:g}",
+        [round(_WALK_FROM * finest)],
+        (0, finest),
+        walk_up_to=_HIGHEST_USEFUL_QUALITY * _STEPS_A_QUALITY,
+    )
+
+
 def _dialled(codec: Codec, pixels: Bytes, decode: Callable[[bytes], Bytes]) -> Contender:
     options = check_options([option for option in codec.options if option not in TARGETS], {}, codec.name)
 
@@ -105,7 +124,7 @@ def _dialled(codec: Codec, pixels: Bytes, decode: Callable[[bytes], Bytes]) -> C
         return " ".join(f"{name}={recorded[name]}" for name in codec.steered if name in recorded) or f"step={step}"
 
     finest = new_dial().finest
-    return Contender(encode, decode, describe, [round(_WALK_FROM * finest)], (0, finest), walked=True)
+    return Contender(encode, decode, describe, [round(_WALK_FROM * finest)], (0, finest), walk_up_to=finest)
 
 
 def _decode_like(image: Bytes, data: bytes) -> Bytes:

@@ -48,19 +48,21 @@ class Trials:
         """In order of size."""
         for setting in self.contender.settings:
             self._point(setting)
-        while self.contender.walked and len(self.points) < _MOST_POINTS and (wanted := self._next()) is not None:
+        highest = self.contender.walk_up_to
+        while highest is not None and len(self.points) < _MOST_POINTS and (wanted := self._next(highest)) is not None:
             self._point(wanted)
         return sorted(self.points.values(), key=lambda point: point.size)
 
-    def _next(self) -> int | None:
+    def _next(self, highest: int) -> int | None:
         """The setting that the curve lacks, if any: below it, above it, or in a gap."""
-        (lowest, highest), settings = self.contender.span, sorted(self.points)
+        lowest, settings = self.contender.span[0], sorted(self.points)
         first, last = self.points[settings[0]], self.points[settings[-1]]
         if settings[0] > lowest and (first.psnr > PSNR_RANGE[0] + _NEAR_DB or first.ssimulacra2 > SSIMULACRA2_RANGE[0]):
             return max(settings[0] - self._stride(settings[:2], _STRIDE_DB), lowest)
         if settings[-1] < highest and last.psnr < PSNR_RANGE[1] - _NEAR_DB:
             left = PSNR_RANGE[1] - _NEAR_DB / 2 - last.psnr
-            return min(settings[-1] + self._stride(settings[-2:], min(_STRIDE_DB, left)), highest)
+            stride = self._stride(settings[-2:], min(_STRIDE_DB, left))
+            return highest if settings[-1] + 1.3 * stride > highest else settings[-1] + stride  # leaves no sliver
         for low, high in pairwise(settings):
             a, b = self.points[low], self.points[high]
             decibels = _overlap(a.psnr, b.psnr, PSNR_RANGE)

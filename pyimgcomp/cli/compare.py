@@ -10,7 +10,9 @@ from pyimgcomp.cli import shell
 @click.option("-o", "--output", metavar="FILE", help="The HTML page. [default: report.html, unless --csv is given]")
 @click.option("--csv", "table", metavar="FILE", help="Write every measured point here.")
 @click.option(
-    "--codecs", metavar="NAME,...", help="Ours, jpeg, webp, jpeg2000, avif, avif-iq and jpegxl; by default all."
+    "--codecs",
+    metavar="NAME,...",
+    help="Ours, hybrid-psnr, jpeg, webp, jpeg2000, avif, avif-iq, jpegxl; by default all.",
 )
 @click.option("--bpp", type=float, metavar="X", help="The size for the crops; by default JPEG's at quality 30.")
 @shell.jobs_flag("Codecs to run side by side; by default one for each core.")

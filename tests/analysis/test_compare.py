@@ -39,11 +39,12 @@ def comparison():
 
 
 def test_every_codec_has_a_curve(comparison):
-    expected = {codec.name for codec in CODECS.values() if 8 in codec.depths} | set(PEERS)
+    expected = {codec.name for codec in CODECS.values() if 8 in codec.depths} | {"hybrid-psnr", *PEERS}
     for study in comparison.studies.values():
         assert (set(study.curves), study.failures) == (expected, {})
     assert comparison.bd_rate("jpeg") == 0
     assert comparison.bd_rate("pde") > 0 > comparison.bd_rate("webp")
+    assert comparison.bd_rate("hybrid-psnr", "hybrid") < 0
     assert math.isnan(comparison.bd_rate("comp40"))
 
 
