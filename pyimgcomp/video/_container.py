@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import IO, NamedTuple
 
-from pyimgcomp.core.fields import Cursor, check_version, checksum, varint, with_length
 from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.fields import Cursor, check_version, checksum, varint, with_length
 from pyimgcomp.core.limits import check_size
+from pyimgcomp.core.storage import read_fully
 from pyimgcomp.core.video import VIDEO_MAGIC
 
 MAGIC = VIDEO_MAGIC
@@ -76,7 +77,7 @@ def _packet_checksum(payload: bytes, frame: int) -> bytes:
 
 def _read_header(file: IO[bytes], position: int) -> tuple[Format, Segment]:
     file.seek(position)
-    cursor = Cursor(data := file.read(_MAX_HEADER))
+    cursor = Cursor(data := read_fully(file, _MAX_HEADER))
     if not MAGIC.startswith(data[: len(MAGIC)]):
         raise FormatError(f"not a .pyiv file: the magic is {data[:4]!r}, not {MAGIC[:4]!r}")
     version = cursor.take(len(MAGIC) + 1, "header")[-1]
@@ -94,21 +95,21 @@ def _read_header(file: IO[bytes], position: int) -> tuple[Format, Segment]:
 def read_packet(file: IO[bytes], position: int, frame: int, file_size: int) -> tuple[bytes, int] | None:
     """The payload and the position after it, or None if there is no whole, sound packet here."""
     file.seek(position)
-    cursor = Cursor(file.read(9))
+    cursor = Cursor(read_fully(file, 9))
     try:
         size = cursor.number("length", _END_OF_FILE + 1, file_size - position) - 1
     except FormatError:
         return None
     file.seek(position + cursor.position)
-    payload = file.read(size)
-    return (payload, file.tell()) if file.read(4) == _packet_checksum(payload, frame) else None
+    payload = read_fully(file, size)
+    return (payload, file.tell()) if read_fully(file, 4) == _packet_checksum(payload, frame) else None
 
 
 def _magics_from(file: IO[bytes], position: int) -> Iterator[int]:
     size = _MAX_HEADER
     while True:
         file.seek(position)
-        chunk = file.read(size)
+        chunk = read_fully(file, size)
         if (found := chunk.find(MAGIC)) >= 0:
             yield position + found
         elif len(chunk) < size:
@@ -137,7 +138,7 @@ def scan(file: IO[bytes]) -> Index:
             position, frame = whole[1], frame + 1
         segments.append(segment._replace(length=frame - segment.first_frame))
         file.seek(position)
-        ending = file.read(1)
+        ending = read_fully(file, 1)
         closed = ending == segment_end(last=True)
         position += closed or ending == segment_end(last=False)
     if form is None:

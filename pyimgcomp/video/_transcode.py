@@ -10,7 +10,7 @@ from typing import IO, Any, TypeAlias
 from pyimgcomp.core.arrays import Pixels
 from pyimgcomp.core.errors import Error, FormatError, FormatWarning, warn
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
-from pyimgcomp.core.storage import PathLike, naming, refuse_overwrite, replacing
+from pyimgcomp.core.storage import PathLike, naming, read_fully, refuse_overwrite, replacing
 from pyimgcomp.files.reading import imread
 from pyimgcomp.files.writing import imwrite
 from pyimgcomp.video import _container, _pyav, _y4m
@@ -63,7 +63,7 @@ def encode_file(
 
 
 def _open_video(file: IO[bytes], max_pixels: int, stack: ExitStack) -> tuple[_container.Format, Iterator[Any]]:
-    magic = file.read(len(_y4m.MAGIC))
+    magic = read_fully(file, len(_y4m.MAGIC))
     if magic == _y4m.MAGIC:
         return _y4m.read(file, max_pixels)
     if not magic or not file.seekable():

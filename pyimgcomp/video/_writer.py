@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 from pyimgcomp.codecs._blocks.settings import step_for
 from pyimgcomp.core.errors import ArrayError, Error, OptionError
 from pyimgcomp.core.options import check_options
-from pyimgcomp.core.storage import PathLike, naming
+from pyimgcomp.core.storage import PathLike, naming, write_fully
 from pyimgcomp.core.threads import thread_count
 from pyimgcomp.core.video import OPTIONS
 from pyimgcomp.video import _background, _container
@@ -130,7 +130,7 @@ class Writer:
     def _put(self, data: bytes) -> None:
         assert self._file is not None
         with naming(self._name):
-            self._file.write(data)
+            write_fully(self._file, data)
             self._file.flush()
 
     def _starts_scene(self, planes: Planes) -> bool:

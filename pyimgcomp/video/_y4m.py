@@ -12,6 +12,7 @@ from PIL import Image
 from pyimgcomp.core.arrays import rescale
 from pyimgcomp.core.errors import ConversionWarning, FormatError, warn
 from pyimgcomp.core.limits import check_size
+from pyimgcomp.core.storage import read_fully, write_fully
 from pyimgcomp.video._container import MAX_TAGS, Format
 from pyimgcomp.video._frames import Planes, plane_shapes
 
@@ -58,7 +59,7 @@ def _frames(file: IO[bytes], form: Format, excess: tuple[int, int], depth: int) 
             return
         if not b"FRAME".startswith(line[:5]):
             raise FormatError(f"Y4M frame {number} starts with {line[:12]!r}, not FRAME; it may be of another size")
-        data = file.read(needed := sum(sizes) * dtype.itemsize)
+        data = read_fully(file, needed := sum(sizes) * dtype.itemsize)
         if len(data) < needed:
             raise FormatError(f"Y4M frame {number} needs {needed} bytes, found {len(data)}; the stream is cut short")
         samples = np.frombuffer(data, dtype)
@@ -74,6 +75,6 @@ def write(file: IO[bytes], form: Format, frames: Iterator[Planes]) -> None:
     words += form.tags.split() or [b"Ip"]
     if not any(word.startswith(b"C") for word in words):
         words.append(b"C420jpeg" if form.colour else b"Cmono")
-    file.write(b" ".join(words + [b"XCOLORRANGE=FULL"] * form.full_range) + b"\n")
+    write_fully(file, b" ".join(words + [b"XCOLORRANGE=FULL"] * form.full_range) + b"\n")
     for planes in frames:
-        file.write(b"".join([b"FRAME\n", *(plane.data for plane in planes)]))
+        write_fully(file, b"".join([b"FRAME\n", *(plane.data for plane in planes)]))

@@ -177,3 +177,24 @@ def test_limits_and_bad_options():
     for options in ({"fps": 0}, {"fps": float("nan")}, {"quality": 101}, {"segment": 0}, {"lookahead": -1}):
         with pytest.raises(pyimgcomp.OptionError, match=next(iter(options))):
             video.Writer(io.BytesIO(), **options)
+
+
+def test_short_reads_and_writes_are_not_the_end():
+    class Narrow(io.RawIOBase):
+        """An unbuffered pipe, which passes a few bytes at a time."""
+
+        def __init__(self, data=b""):
+            self.held = io.BytesIO(data)
+
+        def readinto(self, buffer):
+            return self.held.readinto(memoryview(buffer)[:5])
+
+        def write(self, data):
+            return self.held.write(data[:5])
+
+    source = b"YUV4MPEG2 W16 H16 F25:1 Ip Cmono\n" + (b"FRAME\n" + bytes(range(256))) * 3
+    video.encode_file(io.BytesIO(source), whole := io.BytesIO())
+    video.encode_file(Narrow(source), coded := Narrow())
+    assert coded.held.getvalue() == whole.getvalue()
+    video.decode_file(Narrow(whole.getvalue()), decoded := Narrow())
+    assert len(decoded.held.getvalue().partition(b"\n")[2]) == 3 * (6 + 256)
