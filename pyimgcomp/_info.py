@@ -5,6 +5,7 @@ import io
 from pyimgcomp.codecs import _dispatch
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.video import VIDEO_MAGIC
+from pyimgcomp.files import packed
 
 
 def info(data: _dispatch.Data, codec: str | None = None) -> Info:
@@ -14,4 +15,5 @@ def info(data: _dispatch.Data, codec: str | None = None) -> Info:
         from pyimgcomp.video._reader import describe
 
         return describe(io.BytesIO(data))
-    return _dispatch.info(data, codec)
+    found = _dispatch.info(data, codec)
+    return packed.described(found, data) if packed.is_packed_jpeg(data) else found

@@ -8,7 +8,7 @@ from pyimgcomp.cli import folders, shell
 from pyimgcomp.codecs._table import CODECS, codecs_for
 from pyimgcomp.core.errors import OptionError
 from pyimgcomp.core.limits import PIXEL_LIMIT
-from pyimgcomp.core.options import THREADS
+from pyimgcomp.core.options import OUTPUT_QUALITY, THREADS
 
 _background = click.option(
     "--background",
@@ -16,13 +16,16 @@ _background = click.option(
     metavar="COLOUR",
     help="What to blend transparency on if it cannot be kept; 'none' discards it. [default: white]",
 )
-_strip = click.option("--strip", is_flag=True, help="Drop the ICC profile and EXIF.")
+_strip = click.option("--strip", is_flag=True, help="Drop all metadata.")
 
 
 @click.command(epilog="\b\nCodecs:\n" + "\n".join(f"  {name:8}{codec.summary}" for name, codec in CODECS.items()))
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @click.option("--codec", metavar="|".join(CODECS), help="By default OUT's extension picks it.")
+@click.option(
+    "--lossless", is_flag=True, default=None, help="Store exactly: --max-error 0, and a folder's names stay whole."
+)
 @_background
 @_strip
 @folders.flags
@@ -58,6 +61,10 @@ def encode(source: str, target: str, scheduler: str | None, jobs: int | None, ov
 @click.argument("target", metavar="OUT")
 @click.option("--codec", metavar="|".join(CODECS), help="By default it is known by IN's content.")
 @click.option("--format", "file_format", metavar="EXT", help="By default OUT's extension, or png for - and folders.")
+@shell.flag_for(OUTPUT_QUALITY)
+@click.option(
+    "--region", metavar="LEFT,TOP,RIGHT,BOTTOM", help="Only this part; the right and bottom edges lie outside it."
+)
 @_background
 @_strip
 @folders.flags
@@ -66,22 +73,31 @@ def encode(source: str, target: str, scheduler: str | None, jobs: int | None, ov
 @shell.codec_flags(lambda codec: codec.decode_options)
 def decode(source: str, target: str, scheduler: str | None, jobs: int | None, overwrite: bool, **flags: Any) -> None:
     """Restore the compressed file IN as the image OUT, or the folder IN as the folder OUT."""
+    from pyimgcomp.files.reading import contents
     from pyimgcomp.files.transcoding import decode_file
 
-    options = _options(flags)
+    options = _options(flags | {"region": flags["region"] and _region(flags["region"])})
     if folders.is_folder(source, target, scheduler):
         from pyimgcomp.files.folders import decode_folder
 
         return folders.run(decode_folder, scheduler, jobs, source=source, target=target, overwrite=overwrite, **options)
     extension = shell.extension_of(target, options.pop("file_format", None))
     shell.check_output(target, source)
-    with shell.about(source):
-        data = decode_file(shell.read_input(source), extension, **options)
+    shell.lift_pillows_limit()
+    with shell.about(source), shell.open_input(source) as file:
+        data = decode_file(contents(file, lazily="region" in options), extension, **options)
     shell.write_output(target, data)
 
 
 def _options(flags: dict[str, Any]) -> dict[str, Any]:
     return shell.given(flags) | {"background": _colour(flags["background"])}
+
+
+def _region(text: str) -> list[int]:
+    edges = text.strip("()[] ").replace(",", " ").split()
+    if len(edges) != 4 or not all(edge.isdecimal() for edge in edges):
+        raise OptionError(f"--region must be four whole numbers, LEFT,TOP,RIGHT,BOTTOM, not {text!r}")
+    return [int(edge) for edge in edges]
 
 
 def _colour(text: str) -> str | list[int] | None:

@@ -26,7 +26,7 @@ def image40(compress: bool, decompress: bool, layout: str | None, source: str) -
         height, width = picture.pixels.shape[:2]
         if min(height, width) > 1:  # trimmed here, so that it goes quietly
             picture = replace(picture, pixels=picture.pixels[: height & ~1, : width & ~1])
-        shell.write_output("-", _dispatch.encode(picture, "comp40", layout=layout, background=None))
+        shell.write_output("-", _dispatch.encode(shell.quietly_bare(picture), "comp40", layout=layout, background=None))
 
 
 @click.command("ppmdiff", cls=shell.Program, context_settings=shell.HELP_FLAGS)

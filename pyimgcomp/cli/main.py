@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, compare, demo, inspection, repair, video, vq
+from pyimgcomp.cli import coding, compare, demo, info, inspection, repair, video, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -17,7 +17,7 @@ for command in (
     coding.encode,
     coding.decode,
     compare.compare,
-    inspection.info,
+    info.info,
     inspection.diff,
     demo.demo,
     repair.inpaint,

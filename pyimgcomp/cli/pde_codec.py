@@ -16,7 +16,9 @@ def _encode(source: str, target: str, **options: float | None) -> None:
     shell.check_output(target, source)
     picture = shell.read_picture(source)
     with shell.about(source):
-        data = _dispatch.encode(picture, "pde", background=None, threads=None, **shell.given(options))
+        data = _dispatch.encode(
+            shell.quietly_bare(picture), "pde", background=None, threads=None, **shell.given(options)
+        )
     shell.write_output(target, data)
 
 

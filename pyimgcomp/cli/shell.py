@@ -1,17 +1,19 @@
 """What every command shares: one-line failures, standard streams, and options from the codec table."""
 
 import errno
+import math
 import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import IO, TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
 from pyimgcomp.codecs._table import CODECS, Codec
 from pyimgcomp.core.errors import Error, OptionError
+from pyimgcomp.core.metadata.text import inert
 from pyimgcomp.core.options import Option
 
 if TYPE_CHECKING:
@@ -89,12 +91,17 @@ def about(path: str) -> Iterator[None]:
         yield
 
 
-def read_input(path: str) -> bytes:
+def open_input(path: str) -> AbstractContextManager[IO[bytes]]:
     from pathlib import Path
 
+    return nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb")
+
+
+def read_input(path: str) -> bytes:
     from pyimgcomp.core.storage import read_fully
 
-    return read_fully(sys.stdin.buffer) if path == "-" else Path(path).read_bytes()
+    with open_input(path) as file:
+        return read_fully(file)
 
 
 def lift_pillows_limit() -> None:
@@ -112,16 +119,22 @@ def read_picture(path: str, **options: Any) -> "Picture":
         return parse_picture(read_input(path), **options)
 
 
+def quietly_bare(picture: "Picture") -> "Picture":
+    """For the drop-ins, whose originals pass over metadata without a word."""
+    return picture.relabelled({})
+
+
 def check_output(path: str, *inputs: str) -> None:
     """Refuse an output that cannot or must not be written, before any work is done for it."""
     from pathlib import Path
 
-    from pyimgcomp.core.storage import refuse_overwrite
+    from pyimgcomp.core.storage import refuse_overwrite, refuse_read_only
 
     if path != "-":
         if not Path(path).parent.is_dir():
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path)
         refuse_overwrite(path, *(source for source in inputs if source != "-"))
+        refuse_read_only(path)
 
 
 def write_output(path: str, data: bytes) -> None:
@@ -188,6 +201,24 @@ def codec_flags(options_of: Callable[[Codec], Iterable[Option]]) -> Callable[[Fu
         return function
 
     return decorate
+
+
+def print_fields(fields: dict[str, Any], as_json: bool) -> None:
+    """A line for each, or one JSON object, which has null for what is not finite."""
+    if as_json:
+        import json
+
+        return click.echo(json.dumps(_finite(fields)))
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            value = " ".join(f"{key}={item}" for key, item in value.items())
+        click.echo(inert(f"{name}: {round(value, 4) if isinstance(value, float) else value}"))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _finite(item) for name, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:

@@ -1,32 +1,40 @@
 """The calls that reach every codec."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from pyimgcomp.codecs._table import CODECS, DEFAULT_CODEC, Codec, codec_named
-from pyimgcomp.core import container
-from pyimgcomp.core.arrays import Picture, Pixels, bit_depth, peak_value, rescale
-from pyimgcomp.core.convert import Background, fit
-from pyimgcomp.core.errors import ConversionWarning, FormatError, OptionError, warn
+from pyimgcomp.codecs import _routing
+from pyimgcomp.codecs._table import CODECS, EXACT_CODEC, Codec, codec_named
+from pyimgcomp.core import bands, container, omissions
+from pyimgcomp.core.arrays import Picture, Pixels, peak_value, rescale
+from pyimgcomp.core.convert import Background, fit, parse_background
+from pyimgcomp.core.errors import FormatError, OptionError
+from pyimgcomp.core.fields import FileBytes, Sliceable
 from pyimgcomp.core.frame import Region
 from pyimgcomp.core.info import Info
-from pyimgcomp.core.inputs import as_picture
+from pyimgcomp.core.inputs import as_stored
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
-from pyimgcomp.core.options import check_options
+from pyimgcomp.core.metadata import entries
+from pyimgcomp.core.options import STACK, STRIP, check_options
 from pyimgcomp.core.threads import thread_count
 from pyimgcomp.core.video import VIDEO_MAGIC
 
 Data = bytes | bytearray | memoryview
+
+_HEADER_SIZE = 64  # enough to tell any of our formats
 
 
 def encode(
     image: object,
     codec: str | None = None,
     *,
+    lossless: bool = False,
+    stack: bool = False,
     icc: bytes | None = None,
     exif: bytes | None = None,
+    metadata: Mapping[str, bytes] | None = None,
+    strip: bool = False,
     background: Background = "white",
     threads: int | None = None,
     **options: Any,
@@ -35,62 +43,63 @@ def encode(
 
     `image` is an (H, W) or (H, W, C) array of uint8, uint16 or bool, or a PIL image. If the codec cannot hold
     it as it is, it is converted with a ConversionWarning: transparency is blended on `background`, or dropped
-    if that is None. `options` are the codec's own; every .pyic codec also takes `psnr` or `bpp` as a target.
-    A .pyic file keeps `icc` and `exif`, by default a PIL image's own; give b"" to drop them.
+    if that is None. `options` are the codec's own; a lossy .pyic codec also takes `psnr`, `score` or `bpp` as a target.
+
+    With `max_error`, or `lossless` for a `max_error` of 0, the array may also be signed or floating-point and have
+    any number of bands. With `stack` its first axis is depth.
+
+    A .pyic file keeps a PIL image's metadata, unless `strip` is set. `icc`, `exif` and the entries of `metadata`
+    are added to that; give b"" to drop one.
 
     >>> import numpy as np, pyimgcomp
     >>> pyimgcomp.encode(np.zeros((8, 8, 3), np.uint8), "pde", levels=64)[:4]
     b'PDE1'
     """
-    picture = as_picture(image)
-    if codec is None:
-        codec, options = _default_codec(picture.pixels, options)
-    chosen = codec_named(codec)
-    settings = check_options(chosen.options, options, chosen.name) | {"threads": thread_count(threads)}
-    _refuse_rivals(chosen, options)
-    icc, exif = _metadata(icc, "icc"), _metadata(exif, "exif")
-    pixels = fit(picture.pixels, chosen.name, chosen.channels, chosen.depths, background)
+    options = _routing.with_lossless(codec, lossless, options)
+    exact = _routing.is_exact(codec, options)
+    picture = as_stored(image, STACK.check(stack), exact)
+    chosen, settings = _routing.route(picture, codec, options)
+    settings["threads"] = thread_count(threads)
+    parse_background(background)
+    if lossless:
+        _routing.check_lossless(chosen, picture)
+    omissions.report(picture.omitted, exact)
+    if not exact and chosen.name != EXACT_CODEC:
+        picture = bands.colours_only(picture, chosen.name)
+    elif settings["max_error"] and bands.roles_of(picture)[0] == bands.INDEX:  # a near index is no near colour
+        picture = bands.as_grey_or_rgb(picture)
+    picture = labelled(picture, icc, exif, metadata, strip)
+    if chosen.name != EXACT_CODEC:
+        picture = replace(picture, pixels=fit(picture.pixels, chosen.name, chosen.channels, chosen.depths, background))
     if chosen.pyic_id:
         from pyimgcomp.codecs import _pyic
 
-        icc, exif = picture.icc if icc is None else icc, picture.exif if exif is None else exif
-        kept = Picture(pixels, icc, exif, metadata=picture.metadata)
-        return _pyic.encode(chosen, kept, **settings)
-    if icc or exif:
-        warn(f"{chosen.name} files hold no metadata: the ICC profile and EXIF were dropped", ConversionWarning)
+        return _pyic.encode(chosen, picture, **settings)
+    dropped, pixels = picture.all_metadata, picture.pixels
+    if picture.icc and not icc and entries.is_srgb_profile(picture.icc):
+        del dropped["icc"]
+    entries.warn_of_dropped(dropped, picture.all_metadata, chosen.name)
     if picture.maxval and settings.get("maxval", 0) is None:  # back to the file's own samples, exactly
         pixels, settings["maxval"] = rescale(pixels, peak_value(pixels), picture.maxval), picture.maxval
     data: bytes = chosen.module._encode(pixels, **settings)
     return data
 
 
-def _default_codec(pixels: Pixels, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The codec for a caller who named none, and the options for it."""
-    if bit_depth(pixels) == 8 and options.get("max_error") is None:
-        return DEFAULT_CODEC, options
-    options = dict(options)
-    asked: dict[str, Any] = {name: options.pop(name) for name in ("quality", "effort") if name in options}
-    quality = check_options(CODECS[DEFAULT_CODEC].options, asked, DEFAULT_CODEC)["quality"]
-    if asked.get("quality") is not None:
-        if rivals := [name for name in ("max_error", "loss", "psnr", "bpp") if options.get(name) is not None]:
-            raise OptionError(f"quality and {rivals[0]} both set the size; give only one")
-        if bit_depth(pixels) > 8:  # about the PSNR that this quality gives a photograph
-            options["psnr"] = float(np.interp(quality, (0, 75, 100), (24, 38, 60)))
-    return "vcf", options
-
-
-def _refuse_rivals(codec: Codec, options: dict[str, Any]) -> None:
-    """Only one option may set the rate."""
-    steered = () if options.get("codebook") is not None else codec.steered
-    rivals = [name for name in ("psnr", "bpp", *steered) if options.get(name) is not None]
-    if len(rivals) > 1:
-        raise OptionError(f"{rivals[0]} and {rivals[1]} both set the size; give only one")
-
-
-def _metadata(value: bytes | None, name: str) -> bytes | None:
-    if value is not None and not isinstance(value, Data):
-        raise OptionError(f"{name} must be bytes, not {type(value).__name__}")
-    return None if value is None else bytes(value)
+def labelled(picture: Picture, icc: object, exif: object, metadata: object, strip: object) -> Picture:
+    """With the metadata that the caller asks for."""
+    if not isinstance(metadata, Mapping | None):
+        raise OptionError(f"metadata must map names to bytes, not be {type(metadata).__name__}")
+    given = {**(metadata or {}), **{name: value for name, value in (("icc", icc), ("exif", exif)) if value is not None}}
+    kept = entries.stripped(picture.all_metadata) if STRIP.check(strip) else picture.all_metadata
+    for name, value in given.items():
+        if not isinstance(name, str):
+            raise OptionError(f"a name in metadata must be a string, not {type(name).__name__}")
+        if not isinstance(value, Data):
+            raise OptionError(f"{name} must be bytes, not {type(value).__name__}")
+        kept[name] = bytes(value)
+        if not value:
+            del kept[name]
+    return picture.relabelled(kept)
 
 
 def decode(
@@ -102,8 +111,9 @@ def decode(
     threads: int | None = None,
     **options: Any,
 ) -> Pixels:
-    """Restore a picture, as an (H, W) or (H, W, C) array. The format is known by its content.
+    """Restore a picture, as an (H, W) or (H, W, C) array, with a depth axis first if it has one.
 
+    The format is known by its content.
     `region`, as (left, top, right, bottom), gives only that part, and is quicker for a codec that has tiles.
     Raises FormatError for a damaged file, and LimitError for one with more than `max_pixels` pixels.
     """
@@ -111,7 +121,7 @@ def decode(
 
 
 def decode_picture(
-    data: Data,
+    data: Data | FileBytes,
     codec: str | None = None,
     *,
     region: Iterable[int] | None = None,
@@ -119,22 +129,22 @@ def decode_picture(
     threads: int | None = None,
     **options: Any,
 ) -> Picture:
-    data = as_bytes(data)
-    chosen = _codec_of(data, codec)
+    data = data if isinstance(data, FileBytes) else as_bytes(data)
+    chosen = codec_of(data, codec)
     options = check_options(chosen.decode_options, options, f"decoding {chosen.name}")
     options |= {"threads": thread_count(threads), "max_pixels": pixel_limit(max_pixels)}
     if chosen.pyic_id:
         from pyimgcomp.codecs import _pyic
 
         return _pyic.decode(chosen, data, region=region, **options)
-    pixels = chosen.module._decode(data, **options)
+    pixels = chosen.module._decode(data[:], **options)
     return Picture(Region.within(region, pixels.shape[1], pixels.shape[0]).crop(pixels))
 
 
 def info(data: Data, codec: str | None = None) -> Info:
     """Describe a compressed picture without decoding it."""
     data = as_bytes(data)
-    chosen = _codec_of(data, codec)
+    chosen = codec_of(data, codec)
     if chosen.pyic_id:
         from pyimgcomp.codecs import _pyic
 
@@ -172,10 +182,11 @@ def identify(data: bytes) -> Codec | None:
     return CODECS["jbig"] if looks_like_jbig(data) else None
 
 
-def _codec_of(data: bytes, name: str | None) -> Codec:
-    codec = identify(data) if name is None else codec_named(name)
+def codec_of(data: Sliceable, name: str | None) -> Codec:
+    """The one named, or else the one whose file this is."""
+    codec = identify(data[:_HEADER_SIZE]) if name is None else codec_named(name)
     if codec is None:
-        raise FormatError(why_unknown(data, "a format that pyimgcomp decodes"))
+        raise FormatError(why_unknown(data[:_HEADER_SIZE], "a format that pyimgcomp decodes"))
     return codec
 
 

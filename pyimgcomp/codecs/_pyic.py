@@ -72,7 +72,7 @@ def decode(codec: Codec, data: Sliceable, *, max_pixels: int, region: Any = None
             pixels = region.crop(version.decoder._decode(payload, frame, **options))
     except CorruptError as error:
         raise FormatError(f"the {codec.name} payload is damaged: {error}") from None
-    return Picture.with_metadata(pixels, found.metadata)
+    return Picture.with_metadata(pixels, found.metadata, stack=frame.depth > 0)
 
 
 def describe(codec: Codec, data: Sliceable) -> Info:

@@ -180,6 +180,7 @@ _ROWS = (
 
 CODECS = {codec.name: codec for codec in _ROWS}
 DEFAULT_CODEC = "hybrid"
+EXACT_CODEC = "lossless"  # the only one for signed and floating-point samples, many bands and stacks
 
 
 def codec_named(name: object) -> Codec:

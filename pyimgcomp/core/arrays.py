@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyimgcomp.core.errors import ArrayError, LimitError
+from pyimgcomp.core.omissions import Omission
 
 Pixels: TypeAlias = NDArray[Any]
 Bits: TypeAlias = NDArray[np.bool_]
@@ -24,11 +25,17 @@ class Picture:
     # A Netpbm file's maxval, when the samples were scaled from it to span their dtype.
     maxval: int | None = None
     metadata: Mapping[str, bytes] = field(default_factory=dict)  # all but the ICC profile and EXIF
+    stack: bool = False  # whether the first axis is depth
+    omitted: tuple[Omission, ...] = ()  # from its file, and not yet reported
 
     @classmethod
-    def with_metadata(cls, pixels: Pixels, metadata: Mapping[str, bytes]) -> "Picture":
+    def with_metadata(cls, pixels: Pixels, metadata: Mapping[str, bytes], **fields: Any) -> "Picture":
         others = {name: value for name, value in metadata.items() if name not in ("icc", "exif")}
-        return cls(pixels, metadata.get("icc"), metadata.get("exif"), metadata=others)
+        return cls(pixels, metadata.get("icc"), metadata.get("exif"), metadata=others, **fields)
+
+    def relabelled(self, metadata: Mapping[str, bytes]) -> "Picture":
+        """With this in place of all its metadata."""
+        return self.with_metadata(self.pixels, metadata, maxval=self.maxval, stack=self.stack, omitted=self.omitted)
 
     @property
     def all_metadata(self) -> dict[str, bytes]:
@@ -41,34 +48,50 @@ def checked_pixels(image: object) -> Pixels:
     It may share memory with the input, so never write to it.
     """
     pixels = checked_array(image)
+    if problem := why_no_picture(pixels):
+        raise ArrayError(problem)
+    return checked_samples(pixels)
+
+
+def why_no_picture(pixels: Pixels) -> str | None:
+    """What keeps an (H, W) or (H, W, C) array from being grey or RGB levels, and what to do about it."""
     if pixels.ndim == 3 and pixels.shape[2] > 4:
-        raise ArrayError(
+        return (
             f"an image has 1 to 4 channels, in the last axis, but the shape is {pixels.shape}; "
             "if they come first, use numpy.moveaxis(image, 0, -1)"
         )
-    if pixels.dtype.kind == "b":
-        pixels = pixels.view(np.uint8) != 0  # Pillow's bool arrays hold 255 for True
-    elif pixels.dtype.kind != "u" or pixels.dtype.itemsize > 2:
+    if pixels.dtype.kind not in "bu" or pixels.dtype.itemsize > 2:
         advice = (
             "for values from 0 to 1, use (image * 255).round().astype('uint8')"
             if pixels.dtype.kind == "f"
             else "if the values fit, use image.astype('uint8') or image.astype('uint16')"
         )
-        raise ArrayError(f"an image must be uint8, uint16 or bool, not {pixels.dtype}; {advice}")
-    if pixels.ndim == 3 and pixels.shape[2] == 1:
-        pixels = pixels[..., 0]
-    return np.require(pixels, pixels.dtype.newbyteorder("="), ["C", "A"])
+        return f"an image must be uint8, uint16 or bool, not {pixels.dtype}; {advice}"
+    return None
 
 
-def checked_array(image: object) -> Pixels:
-    """An (H, W) or (H, W, C) array of any type, with at least one sample."""
+def checked_samples(image: object, stack: bool = False) -> Pixels:
+    """Like `checked_pixels`, but of any type, with any number of bands, and with a depth axis if `stack`."""
+    samples = checked_array(image, stack)
+    if samples.dtype.kind == "b" and samples.view(np.uint8).max() > 1:  # Pillow's bool arrays hold 255 for True
+        samples = samples.view(np.uint8) != 0
+    if samples.ndim == 3 + stack and samples.shape[-1] == 1:
+        samples = samples[..., 0]
+    return np.require(samples, samples.dtype.newbyteorder("="), ["C", "A"])
+
+
+def checked_array(image: object, stack: bool = False) -> Pixels:
+    """An (H, W) or (H, W, C) array of any type, with at least one sample, or with `stack` a row of them."""
     if isinstance(image, str | bytes) or hasattr(image, "__fspath__"):
         raise ArrayError("expected an array or a PIL image; to load a file, use pyimgcomp.imread(path)")
     pixels = np.asarray(image)
-    if pixels.ndim not in (2, 3) or pixels.size == 0:
-        raise ArrayError(f"an image must be (H, W) or (H, W, C) and not empty; the shape is {pixels.shape}")
-    if pixels.shape[0] * pixels.shape[1] >= 2**31:
-        raise LimitError(f"{pixels.shape[1]}x{pixels.shape[0]} is too large: the most is 2**31 - 1 pixels")
+    if pixels.ndim - stack not in (2, 3) or pixels.size == 0:
+        form = "a stack must be (depth, H, W) or (depth, H, W, C)" if stack else "an image must be (H, W) or (H, W, C)"
+        advice = "; if the first axis is depth, give stack=True" * (pixels.ndim == 4 and not stack)
+        raise ArrayError(f"{form} and not empty; the shape is {pixels.shape}{advice}")
+    height, width = pixels.shape[stack:][:2]
+    if height * width >= 2**31:
+        raise LimitError(f"{width}x{height} is too large: the most is 2**31 - 1 pixels")
     return pixels
 
 

@@ -12,6 +12,7 @@ from pyimgcomp.core.arrays import (
     channel_count,
     peak_value,
     rescale,
+    why_no_picture,
     with_channel_axis,
     without_lone_channel,
 )
@@ -46,6 +47,12 @@ def fit(
     return np.ascontiguousarray(pixels)
 
 
+def as_16_bits_if_they_do(pixels: Pixels) -> Pixels:
+    """Pillow, and so many a program, keeps 16-bit grey in wider or signed integers."""
+    is_wide = pixels.ndim == 2 and pixels.dtype.name in ("int16", "int32", "uint32")
+    return pixels.astype(np.uint16) if is_wide and pixels.min() >= 0 and pixels.max() <= 65535 else pixels
+
+
 def luma(pixels: Pixels) -> Pixels:
     """The brightness of a grey or RGB picture, in its own type."""
     if pixels.ndim == 2:
@@ -59,19 +66,24 @@ def luma(pixels: Pixels) -> Pixels:
 
 
 def common_form(first: Pixels, second: Pixels) -> list[Pixels]:
-    """Both pictures, widened without loss to the same channels and depth."""
-    pair = (first, second)
-    peak = max(map(peak_value, pair))
-    colours = 3 if max(map(channel_count, pair)) > 2 else 1
-    has_alpha = any(channel_count(pixels) % 2 == 0 for pixels in pair)
-    widened = []
-    for pixels in pair:
+    """Both pictures, widened without loss to the same channels and depth. Other arrays stay as they are."""
+    pair = [first, second]
+    return pair if any(pixels.ndim > 3 or why_no_picture(pixels) for pixels in pair) else widened(pair)
+
+
+def widened(pictures: Sequence[Pixels]) -> list[Pixels]:
+    """Each as (H, W, C), with all the channels and the depth that any has."""
+    peak = max(map(peak_value, pictures))
+    colours = 3 if max(map(channel_count, pictures)) > 2 else 1
+    has_alpha = any(channel_count(pixels) % 2 == 0 for pixels in pictures)
+    results = []
+    for pixels in pictures:
         levels = with_channel_axis(rescale(pixels, peak_value(pixels), peak) if peak > 1 else pixels)
         planes = [levels[..., channel if levels.shape[2] > 2 else 0] for channel in range(colours)]
         if has_alpha:
             planes.append(levels[..., -1] if levels.shape[2] % 2 == 0 else np.full_like(planes[0], peak))
-        widened.append(np.dstack(planes))
-    return widened
+        results.append(np.dstack(planes))
+    return results
 
 
 def parse_background(background: Background) -> tuple[int, ...] | None:

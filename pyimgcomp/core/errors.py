@@ -2,6 +2,11 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
 
 
 class Error(Exception):
@@ -27,7 +32,7 @@ class ArrayError(Error, ValueError, TypeError):
 
 
 class TargetError(Error, ValueError):
-    """No setting of the codec reaches the PSNR or size asked for. `nearest` is the best that one does."""
+    """No setting of the codec reaches the PSNR, score or size asked for. `nearest` is the best that one does."""
 
     def __init__(self, message: str, nearest: float = float("nan")) -> None:
         super().__init__(message)
@@ -44,7 +49,20 @@ class FormatWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn from the caller's own line, however deep in the package the cause was found."""
+    if (held := _held.get()) is not None:
+        return held.append((message, category))
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "pyimgcomp":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Keep back this thread's calls of `warn`, for work whose result may be thrown away."""
+    held: list[tuple[str, type[Warning]]] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)

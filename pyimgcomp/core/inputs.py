@@ -1,6 +1,11 @@
 """What a caller hands in, an array or a PIL image, in the forms that `arrays` defines."""
 
-from pyimgcomp.core.arrays import Picture, Pixels, checked_array, checked_pixels
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from pyimgcomp.core.arrays import Picture, Pixels, checked_array, checked_pixels, checked_samples
+from pyimgcomp.core.errors import ConversionWarning, warn
 
 
 def as_picture(image: object) -> Picture:
@@ -12,6 +17,21 @@ def as_picture(image: object) -> Picture:
 
         return from_pil(image)  # type: ignore[arg-type]
     return Picture(checked_pixels(image))
+
+
+def as_stored(image: Any, stack: bool, exact: bool) -> Picture:
+    """Samples of any type, as `checked_samples` gives them. With `exact`, it is an error if Pillow has lost some."""
+    if isinstance(image, Picture):
+        return replace(image, stack=True) if stack else image
+    if not _is_pil(image):
+        return Picture(checked_samples(image, stack), stack=stack)
+    from pyimgcomp.core import pil
+
+    if stack:
+        return pil.stack_of([image], partial(pil.stored_in, exact=exact), None)
+    if exact and image.format != "MPO" and image.tell() == 0 and getattr(image, "is_animated", False):
+        warn("the image has several frames, and only the first was stored; stack=True stores all", ConversionWarning)
+    return pil.stored_in(image, exact)
 
 
 def as_pixels(image: object) -> Pixels:

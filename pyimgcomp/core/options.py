@@ -58,6 +58,12 @@ class Option(NamedTuple):
 
 
 THREADS = Option("threads", int, None, "Threads to use; by default one for each core.", low=1)
+OUTPUT_QUALITY = Option(
+    "quality", int, None, "Of a JPEG, WebP or AVIF output; by default no further loss shows.", 0, 100
+)
+LOSSLESS = Option("lossless", bool, False, "Store exactly: max_error 0.")
+STACK = Option("stack", bool, False, "The first axis is depth.")
+STRIP = Option("strip", bool, False, "Drop the metadata.")
 
 
 def check_options(declared: Iterable[Option], given: Mapping[str, Any], owner: str) -> dict[str, Any]:

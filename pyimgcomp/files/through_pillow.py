@@ -1,124 +1,124 @@
 """The formats that Pillow reads, with what it would lose or leave undone put right."""
 
 import io
-from contextlib import suppress
+import struct
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import PIL
-from PIL import Image, UnidentifiedImageError
+from PIL import Image
 
-from pyimgcomp.codecs import _dispatch
+from pyimgcomp.core import bands, pil
 from pyimgcomp.core.arrays import Picture, rescale
-from pyimgcomp.core.errors import ConversionWarning, Error, FormatError, LimitError, warn
-from pyimgcomp.core.limits import check_size
-from pyimgcomp.core.orientation import ORIENTATION, upright
-from pyimgcomp.core.pil import from_pil
-from pyimgcomp.files import deep, tiff
+from pyimgcomp.core.errors import ConversionWarning, warn
+from pyimgcomp.core.frame import Frame
+from pyimgcomp.core.metadata import boxes, exif, gif, jpeg, pillow_info
+from pyimgcomp.core.metadata.entries import Metadata
+from pyimgcomp.core.omissions import Omission, lose
+from pyimgcomp.core.orientation import upright
+from pyimgcomp.core.stacks import first_of
+from pyimgcomp.files import deep
+from pyimgcomp.files.request import Request
 
-_PNG_DEPTH = 24
-_BMP_RLE4 = 2
-
-
-def read(data: bytes, max_pixels: int, exact: bool) -> Picture:
-    """The first frame, upright. With `exact`, losing depth is an error instead of a warning."""
-    try:
-        return _read(data, max_pixels, exact)
-    except (Error, MemoryError, Warning):
-        raise
-    except UnidentifiedImageError:
-        if data.startswith((*tiff.MAGICS, b"\x89PNG", b"\xff\xd8\xff", b"GIF8")):
-            raise FormatError("the image's header is damaged, cut short or of an unsupported kind") from None
-        raise FormatError(_dispatch.why_unknown(data, "an image that pyimgcomp or Pillow reads")) from None
-    except Image.DecompressionBombError as error:
-        raise LimitError(f"{error} Raise PIL.Image.MAX_IMAGE_PIXELS if the file is trusted") from None
-    except Exception as error:  # Pillow's readers raise many types for a damaged file
-        raise FormatError(f"the image is damaged or of an unsupported kind: {error}") from error
+_BMP_RLE4, _BMP_V5_HEADER = 2, 124
+_PSD_RESOURCES = {0x404: "iptc", 0x422: "exif", 0x424: "xmp"}
+_VIEWS = ("second picture", "more pictures")  # of an MPO file, which a stack holds
+_DDS_FACES_OR_SLICES = 0x200200
 
 
-def _read(data: bytes, max_pixels: int, exact: bool) -> Picture:
-    try:
-        image = Image.open(io.BytesIO(data))
-    except UnidentifiedImageError:  # Pillow has no mode for a TIFF of 16-bit grey with alpha
-        if not data.startswith(tiff.MAGICS) or not deep.is_deep_tiff(tags := tiff.parse_exif(data)):
-            raise
-        if not deep.available():
-            raise Error(deep.MISSING) from None
-        check_size(tags[tiff.WIDTH], tags[tiff.HEIGHT], max_pixels)
-        return _deep_tiff(data, tags)
-    with image:
-        check_size(image.width, image.height, max_pixels)
-        # An MPO file is a JPEG with a camera's previews attached.
-        if image.format != "MPO" and getattr(image, "is_animated", False):
-            warn("the file holds several frames; only the first was read", ConversionWarning)
-        if image.format == "TIFF":
-            return _tiff(image, data, exact)
-        if image.format == "PNG":
-            return upright(_png(image, data, exact))
-        if _is_read_at_8_bits(image, data):
-            _lose_depth(f"Pillow reads this {image.format} file at 8 bits", exact)
+def read(data: bytes, request: Request) -> Picture:
+    """Upright."""
+    with Image.open(io.BytesIO(data)) as image:
+        request.admit(Frame(*image.size, 1, 8))
         if _may_be_misread(image):
             warn("Pillow before 13 may misread a 4-bit run-length BMP; upgrade it to be sure", ConversionWarning)
-        return upright(_loaded(image))
+        count = _frame_count(image, data, request)
+        if count > 1 and request.every_frame:
+            request.admit(Frame(*image.size, 1, 8, depth=count))
+            picture = pil.stack_of([image], _frame, request.max_pixels)
+        else:
+            picture = first_of(_frame(image), count)
+        if (bits := pil.bits_in_header(image.format, data)) > pil.bits_in_mode(image):
+            picture = _at_full_depth(picture, str(image.format), data, bits, request)
+        metadata, omitted = _metadata(image, data)
+    omitted = [each for each in omitted if not (picture.stack and each.what.endswith(_VIEWS))]
+    return upright(replace(picture, omitted=tuple(omitted)).relabelled({**metadata, **picture.metadata}))
 
 
-def _loaded(image: Image.Image) -> Picture:
-    image.load()  # first, or from_pil would warn of lost depth too
-    return from_pil(image)
+def _frame(image: Image.Image) -> Picture:
+    return Picture(pil.samples_of(image), metadata=bands.entry(pil.roles_in(image)))
 
 
-def _lose_depth(cause: str, exact: bool) -> None:
-    if exact:
-        raise Error(f"{cause}, so max_error cannot be kept")
-    warn(f"{cause}; the samples were reduced to 8 bits", ConversionWarning)
+def _frame_count(image: Any, data: bytes, request: Request) -> int:
+    """Pillow counts layers too, and whatever is attached to a JPEG."""
+    if image.format == "MPO" and request.every_frame:
+        views = [each for each in jpeg.omissions(data) if each.what.endswith(_VIEWS)]
+        return int(image.n_frames) if views and _are_alike(image) else 1
+    return 1 if image.format in ("MPO", "PSD") else getattr(image, "n_frames", 1)
 
 
-def _png(image: Image.Image, data: bytes, exact: bool) -> Picture:
-    is_deep, key = deep.is_deep_png(data), image.info.get("transparency")
-    if is_deep and not deep.available():
-        _lose_depth(deep.MISSING, exact)
-    # Pillow brings samples to 8 bits, but may leave the transparent colour as it is.
-    if is_deep and isinstance(key, tuple):
-        image.info["transparency"] = tuple(level >> 8 for level in key)
-    elif image.mode == "L" and isinstance(key, int) and key < 1 << data[_PNG_DEPTH]:
-        image.info["transparency"] = key * 255 // ((1 << data[_PNG_DEPTH]) - 1)
-    picture = _loaded(image)
-    if picture.exif is None and "Raw profile type exif" in image.info:  # as ImageMagick writes it
-        with suppress(ValueError):
-            picture = replace(picture, exif=bytes.fromhex("".join(image.info["Raw profile type exif"].split("\n")[3:])))
-    return replace(picture, pixels=deep.decode_png(data)) if is_deep and deep.available() else picture
+def _are_alike(image: Any) -> bool:
+    forms = set()
+    for number in reversed(range(image.n_frames)):
+        image.seek(number)
+        forms.add((image.size, image.mode))
+    return len(forms) == 1
 
 
-def _tiff(image: Image.Image, data: bytes, exact: bool) -> Picture:
-    tags = image.getexif()
-    bits, white_is_zero = tiff.first(tags, tiff.BITS, 1), tags.get(tiff.PHOTOMETRIC) == 0
-    if deep.is_deep_tiff(tags):
-        if deep.available():
-            return _deep_tiff(data, tags)
-        _lose_depth(deep.MISSING, exact)
-    elif bits == 16 and len(image.getbands()) > 1:
-        _lose_depth(f"Pillow reads 16-bit {image.mode} at 8 bits", exact)
-    exif = tiff.descriptive_exif(tags)
-    picture = upright(replace(_loaded(image), exif=exif), 1)  # Pillow turns these itself, as it loads them
-    if bits == 12:
-        picture = replace(picture, pixels=rescale(picture.pixels, 4095, 65535))
-    return replace(picture, pixels=~picture.pixels) if white_is_zero and image.mode.startswith("I;16") else picture
+def _at_full_depth(picture: Picture, file_format: str, data: bytes, bits: int, request: Request) -> Picture:
+    cause = f"Pillow reads this {file_format} file at fewer than its {bits} bits"
+    decoder = {"AVIF": "avif_decode", "JPEG2000": "jpeg2k_decode"}.get(file_format)
+    if decoder and request.exact and deep.available():
+        samples = getattr(deep.imagecodecs(), decoder)(data)
+        if samples.shape == picture.pixels.shape and samples.dtype == np.uint16:
+            metadata = {**picture.metadata, "significant_bits": bytes([bits])}
+            return replace(picture, pixels=rescale(samples, (1 << bits) - 1, 65535), metadata=metadata)
+    elif decoder and request.exact:
+        cause += f", and more need {deep.EXTRA}"
+    lose(cause, f"the samples were reduced to {8 * picture.pixels.itemsize} bits", request.exact)
+    return picture
 
 
-def _deep_tiff(data: bytes, tags: Image.Exif) -> Picture:
-    picture = Picture(deep.decode_tiff(data, tags), tags.get(tiff.ICC), tiff.descriptive_exif(tags))
-    return upright(picture, tags.get(ORIENTATION))
+def _metadata(image: Any, data: bytes) -> tuple[Metadata, list[Omission]]:
+    if image.format in ("JPEG", "MPO"):
+        return jpeg.read(data), jpeg.omissions(data)
+    if image.format == "GIF":
+        return gif.read(data), []
+    found = pillow_info.read(image)
+    omitted = [Omission(what, True) for what in _further_content(image, data)]
+    if image.format == "AVIF":
+        found, omitted = found | boxes.read_heif(data), omitted + boxes.heif_omissions(data)
+    elif image.format == "JPEG2000":
+        in_boxes, unread = boxes.read_jp2(data)
+        found, omitted = found | in_boxes, omitted + unread
+    elif image.format == "PSD":
+        found |= {_PSD_RESOURCES[number]: value for number, _, value in image.resources if number in _PSD_RESOURCES}
+    elif image.format == "BMP" and data[14] >= _BMP_V5_HEADER and data[70:74] == b"DEBM":  # an embedded profile
+        start, size = struct.unpack_from("<II", data, 126)
+        found["icc"] = data[14 + start :][:size]
+    elif image.format in ("PCX", "DCX"):  # which as often give the size of a screen
+        found.pop("resolution", None)
+    return exif.resolution_in(exif.parse(found.get("exif", b""))) | found, omitted
+
+
+def _further_content(image: Any, data: bytes) -> list[str]:
+    """What the header lists and Pillow passes over."""
+    if image.format in ("ICO", "CUR") and (count := int.from_bytes(data[4:6], "little")) > 1:
+        return [f"{count - 1} more icons"]
+    if image.format == "ICNS" and len(image.info["sizes"]) > 1:
+        return ["icons of other sizes"]
+    if image.format == "PSD":
+        has_more_bands = int.from_bytes(data[12:14], "big") > len(image.getbands())
+        return ["layers"] * (image.n_frames > 1) + ["further channels"] * has_more_bands
+    if image.format == "DDS" and int.from_bytes(data[112:116], "little") & _DDS_FACES_OR_SLICES:
+        return ["further faces or slices"]
+    if image.format == "AVIF" and boxes.heif_picture_count(data) > 1:
+        return ["further stills"]
+    return []
 
 
 def _may_be_misread(image: Image.Image) -> bool:
     """Older Pillows drop the last pixel of a literal run of odd length, and Python 3.10 has no newer one."""
     is_rle4 = image.format in ("BMP", "DIB") and image.info.get("compression") == _BMP_RLE4
     return is_rle4 and int(PIL.__version__.partition(".")[0]) < 13
-
-
-def _is_read_at_8_bits(image: Image.Image, data: bytes) -> bool:
-    """Whether the header gives more bits a sample than Pillow will."""
-    if image.format == "JPEG2000" and not image.mode.startswith("I"):
-        return (at := data.find(b"\xff\x4f\xff\x51")) >= 0 and data[at + 42] & 127 > 7  # SIZ's first precision
-    if image.format == "AVIF":
-        return (at := data.find(b"av1C")) >= 0 and bool(data[at + 6] & 64)  # high_bitdepth
-    return image.format == "SGI" and data[3] == 2

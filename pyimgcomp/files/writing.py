@@ -1,7 +1,6 @@
 """The one way out for every image file. The extension picks the format."""
 
-import io
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,60 +9,117 @@ from PIL import Image
 
 from pyimgcomp.codecs import _dispatch
 from pyimgcomp.codecs._table import codec_named, codecs_for
-from pyimgcomp.core.arrays import Picture, channel_count
-from pyimgcomp.core.convert import Background, fit
-from pyimgcomp.core.errors import ConversionWarning, Error, OptionError, warn
-from pyimgcomp.core.inputs import as_picture
-from pyimgcomp.core.pil import with_exif_prefix
+from pyimgcomp.core import bands, omissions
+from pyimgcomp.core.arrays import Picture, why_no_picture
+from pyimgcomp.core.convert import Background, fit, parse_background
+from pyimgcomp.core.errors import ArrayError, Error, OptionError
+from pyimgcomp.core.inputs import as_stored
+from pyimgcomp.core.metadata import entries
+from pyimgcomp.core.metadata.entries import Metadata
+from pyimgcomp.core.options import STACK
+from pyimgcomp.core.stacks import first_of
 from pyimgcomp.core.storage import PathLike, naming, write_bytes
-from pyimgcomp.files import deep, netpbm, tiff
+from pyimgcomp.files import netpbm, npy, pillow_writing
+from pyimgcomp.files.tiff import writing as tiff_writing
 
-# The channel counts and bit depths that each format holds.
+# The channel counts and bit depths that each holds.
 _NETPBM = {
     ".pbm": ((1,), (1,)),
     ".pgm": ((1,), (8, 16)),
     ".ppm": ((3,), (8, 16)),
     ".pnm": ((1, 3), (1, 8, 16)),
+    ".pam": ((1, 2, 3, 4), (8, 16)),
 }
-_PILLOW = {
-    "PNG": ((1, 2, 3, 4), (1, 8, 16)),
-    "TIFF": ((1, 2, 3, 4), (1, 8, 16)),
-    "BMP": ((1, 3), (1, 8)),
-    "WEBP": ((3, 4), (8,)),
-    "QOI": ((3, 4), (8,)),
-    **dict.fromkeys(("AVIF", "GIF", "ICO", "JPEG2000", "TGA"), ((1, 3, 4), (8,))),
-}
-_GREY_OR_RGB = ((1, 3), (8,))
+_NPY = ".npy"
+_BARE_CODESTREAMS = (".j2k", ".j2c", ".jpc")
 
 
-def imwrite(path: PathLike, image: object, **options: Any) -> None:
+def imwrite(path: PathLike, image: object, *, stack: bool = False, **options: Any) -> None:
     """Write an array or PIL image in the format that the path's extension names.
 
-    `options` go to `pyimgcomp.encode` for our formats, and to Pillow for its own. Until the new file is
-    whole, any old one stays in place.
+    With `stack`, the first axis holds pages or frames. TIFF and .npy take any type of sample and any number of bands.
+    `options` go to `pyimgcomp.encode` for our formats, and to Pillow for its own; `icc`, `exif`, `metadata` and
+    `strip` apply to all. Until the new file is whole, any old one stays in place.
     """
     with naming(path):
-        write_bytes(path, serialize(as_picture(image), Path(path).suffix, **options))
+        extension = Path(path).suffix
+        if codecs_for(extension) or options.get("codec"):
+            options["codec"] = codec_for(extension, options.get("codec"))
+            return write_bytes(path, _dispatch.encode(image, stack=stack, **options))
+        write_bytes(path, serialize(as_stored(image, STACK.check(stack), exact=False), extension, **options))
 
 
-def serialize(picture: Picture, extension: str, *, background: Background = "white", **options: Any) -> bytes:
-    """The bytes of a file with this extension."""
+def serialize(
+    picture: Picture,
+    extension: str,
+    *,
+    metadata: Mapping[str, bytes] | None = None,
+    strip: bool = False,
+    background: Background = "white",
+    **options: Any,
+) -> bytes:
+    """The bytes of a file with this extension. Whatever it cannot hold is named in a warning."""
     extension = extension.lower()
     if codecs_for(extension) or options.get("codec"):
         options["codec"] = codec_for(extension, options.get("codec"))
-        return _dispatch.encode(picture, background=background, **options)
+        return _dispatch.encode(picture, metadata=metadata, strip=strip, background=background, **options)
     options.pop("threads", None)
-    picture = replace(picture, icc=options.pop("icc", picture.icc), exif=options.pop("exif", picture.exif))
-    if extension not in _NETPBM:
-        return _write_with_pillow(picture, _pillow_format(extension), background, options)
-    if options:
-        raise OptionError(f"Netpbm files have no option {next(iter(options))!r}")
-    return netpbm.serialize(fit(picture.pixels, extension[1:].upper(), *_NETPBM[extension], background))
+    parse_background(background)
+    holder = extension[1:].upper() if extension in (*_NETPBM, _NPY) else _pillow_format(extension)
+    if options.get("max_error") is not None:
+        raise OptionError(f"max_error is for .pyic files, not for {holder}")
+    omissions.report(picture.omitted)
+    if holder not in ("TIFF", "NPY"):
+        picture = _as_picture(picture, holder, holder in pillow_writing.ANIMATED or extension in _NETPBM, extension)
+    icc, exif = (options.pop(name) or b"" if name in options else None for name in ("icc", "exif"))
+    picture = _dispatch.labelled(picture, icc, exif, metadata, strip)
+    if options and extension in (*_NETPBM, _NPY):
+        raise OptionError(f"{holder} files have no option {next(iter(options))!r}")
+    left = picture.all_metadata
+    data = _written(picture, left, extension, holder, background, options)
+    entries.warn_of_dropped(left, picture.all_metadata, holder)
+    return data
+
+
+def _as_picture(picture: Picture, holder: str, holds_frames: bool, extension: str) -> Picture:
+    """Grey or RGB levels, perhaps with alpha."""
+    if picture.stack and not holds_frames:
+        picture = first_of(picture, len(picture.pixels), f"{holder} holds one picture, and there are", "written")
+    picture = bands.as_grey_or_rgb(picture)
+    first = picture.pixels[0] if picture.stack else picture.pixels
+    if (problem := why_no_picture(first)) and (extension, first.dtype, first.ndim) != (".pfm", np.float32, 2):
+        raise ArrayError(f"{holder} cannot hold this array, but .tif and .npy can: {problem}")
+    return bands.colours_only(picture, holder)
+
+
+def _written(
+    picture: Picture, metadata: Metadata, extension: str, holder: str, background: Background, options: dict[str, Any]
+) -> bytes:
+    """What the file holds of `metadata` is taken out of it."""
+    frames = list(picture.pixels) if picture.stack else [picture.pixels]
+    if extension == _NPY:
+        return npy.serialize(picture, metadata)
+    if extension in _NETPBM:
+        frames = np.split(fit(np.concatenate(frames), holder, *_NETPBM[extension], background), len(frames))
+        return netpbm.serialize_all(frames, metadata, as_pam=extension == ".pam")
+    try:
+        if holder == "TIFF":
+            return tiff_writing.serialize(picture, metadata, options)
+        options = {"no_jp2": True} | options if extension in _BARE_CODESTREAMS else options
+        return pillow_writing.serialize(frames, metadata, holder, background, options)
+    except Error:
+        raise
+    except (OSError, ValueError, SyntaxError, RuntimeError) as error:
+        raise Error(f"Pillow could not write {holder}: {error}") from error
+
+
+def takes_quality(extension: str) -> bool:
+    return bool(codecs_for(extension)) or Image.registered_extensions().get(extension.lower()) in pillow_writing.LOSSY
 
 
 def check_extension(extension: str) -> None:
     """Refuse an output's name before any work is done for it."""
-    if not codecs_for(extension) and extension.lower() not in _NETPBM:
+    if not codecs_for(extension) and extension.lower() not in (*_NETPBM, _NPY):
         _pillow_format(extension.lower())
 
 
@@ -85,38 +141,3 @@ def _pillow_format(extension: str) -> str:
         problem = f"no format has the extension {extension}" if extension else "the output has no extension"
         raise OptionError(f"{problem}; use one such as .png")
     return str(file_format)
-
-
-def _write_with_pillow(picture: Picture, file_format: str, background: Background, options: dict[str, Any]) -> bytes:
-    channels, depths = _PILLOW.get(file_format, _GREY_OR_RGB)
-    pixels = fit(picture.pixels, file_format, channels, depths, background)
-    if picture.icc and picture.icc[16:20] == (b"GRAY" if channel_count(pixels) > 2 else b"RGB "):
-        warn("the ICC profile is for other channels than the file has: it was dropped", ConversionWarning)
-        picture = replace(picture, icc=None)
-    if pixels.dtype == np.uint16 and channel_count(pixels) > 1:
-        if file_format == "TIFF":
-            return tiff.serialize_deep(replace(picture, pixels=pixels))
-        if deep.available():
-            return deep.encode_png(replace(picture, pixels=pixels))
-        pixels = fit(pixels, f"{deep.MISSING}; without it {file_format}", channels, (8,), background)
-    image = Image.fromarray(pixels)
-    if file_format == "GIF" and image.getcolors(256) is None:
-        warn("GIF holds 256 colours: the picture's were reduced", ConversionWarning)
-    if file_format == "GIF" and channel_count(pixels) == 4 and not np.isin(pixels[..., 3], (0, 255)).all():
-        warn("GIF holds no partial transparency: alpha was made all or nothing", ConversionWarning)
-    if file_format == "ICO" and "sizes" not in options:  # or Pillow shrinks it to the usual sizes
-        if max(image.size) > 256:
-            raise Error(f"ICO holds up to 256x256, not {image.width}x{image.height}")
-        options["sizes"] = [image.size]
-    if picture.icc:
-        options.setdefault("icc_profile", picture.icc)
-    if picture.exif:
-        options["exif"] = with_exif_prefix(picture.exif)
-        if file_format == "TIFF":  # where EXIF's own layout tags would be taken for the file's
-            options["exif"] = tiff.descriptive_exif(tiff.parse_exif(picture.exif)) or b""
-    buffer = io.BytesIO()
-    try:
-        image.save(buffer, file_format, **options)
-    except (OSError, ValueError, SyntaxError) as error:
-        raise Error(f"Pillow could not write {file_format}: {error}") from error
-    return buffer.getvalue()

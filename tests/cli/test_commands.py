@@ -51,11 +51,17 @@ def test_diff():
     assert b"psnr: inf" in succeed("diff", COFFEE, COFFEE)
 
 
-@pytest.mark.parametrize("source", [[], [COFFEE]])
-def test_demo(source):
-    report = succeed("demo", *source).decode()
-    assert all(word in report for word in ("bytes", "PSNR", "ms", "demo.png"))
-    assert load("demo.png").shape[1] > 3 * (sample("coffee").shape[1] if source else 512)
+def test_arrays_regions_and_stacks(tmp_path):
+    np.save("volume.npy", volume := np.arange(-60, 60, dtype=np.float32).reshape(4, 5, 6))
+    succeed("encode", "volume.npy", "a.pyic", "--lossless", "--stack")
+    succeed("decode", "a.pyic", "part.npy", "--region", "1,2,4,5")
+    np.testing.assert_array_equal(np.load("part.npy"), volume[:, 2:5, 1:4], strict=True)
+
+
+def test_a_jpeg_is_packed_and_unpacked(tmp_path):
+    succeed("decode", PDE, "a.jpg", "--quality", 60)
+    succeed("encode", "a.jpg", "a.pyic", "--lossless")
+    assert succeed("decode", "a.pyic", "-", "--format", "jpg") == (tmp_path / "a.jpg").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -66,6 +72,10 @@ def test_demo(source):
         ("decode in.png old.png", 1, "in.png: not a format"),
         ("decode whole.pde old.png --max-pixels 9", 1, "max_pixels"),
         ("decode whole.pde no/such/folder.png", 1, "no/such/folder.png: No such file"),
+        ("decode whole.pde old.png --region 1,2,3", 2, "LEFT,TOP"),
+        ("decode whole.pde old.png --region 0,0,9999,1", 2, "reaches outside"),
+        ("decode whole.pde old.png --quality 50", 2, "JPEG, WebP and AVIF"),
+        ("encode in.png old.pde --lossless", 2, "cannot be lossless"),
         ("decode whole.pde out.xyz", 2, ".xyz"),
         ("encode cut.pde old.pde", 1, "cut short"),
         ("encode whole.pde ./whole.pde", 1, "also an input"),

@@ -17,16 +17,16 @@ DTYPES = {1: bool, 8: np.uint8, 16: np.uint16}
 FORMS = [
     pytest.param(codec.name, channels, DTYPES[depth], id=f"{codec.name}-{channels}x{depth}")
     for codec in CODECS.values()
-    for channels in codec.channels
+    for channels in codec.channels[:4]
     for depth in codec.depths
-    if depth > 1 or channels == 1
+    if 1 < depth <= 16 or (depth, channels) == (1, 1)
 ]
 every_codec = pytest.mark.parametrize("name", CODECS)
 
 
 def typical(name, height=26, width=38):
     codec = CODECS[name]
-    return picture(height, width, min(3, max(codec.channels)), DTYPES[min(8, max(codec.depths))])
+    return picture(height, width, min(3, codec.channels[-1]), DTYPES[min(8, max(codec.depths))])
 
 
 @pytest.mark.parametrize(("name", "channels", "dtype"), FORMS)
@@ -92,6 +92,8 @@ def test_the_pixel_limit(name):
 def test_absurd_options_are_named(name):
     for option in CODECS[name].options:
         for value in (math.nan, math.inf, -1e9, 1e30, "nonsense", [1]):
+            if value == 1e30 and option.kind is float and option.high is None:  # floats can be that far off
+                continue
             with pytest.raises(pyimgcomp.OptionError, match=option.name):
                 pyimgcomp.encode(typical(name), name, **{option.name: value})
     with pytest.raises(pyimgcomp.OptionError, match="no option 'colour'"):

@@ -38,7 +38,7 @@ def test_reading_agrees_with_another_reader(path):
 def test_max_error_0_returns_what_imread_gives(path, tmp_path):
     with collecting_warnings():
         (tmp_path / "back").write_bytes(decode_file(encode_file(path.read_bytes(), max_error=0), ".tif"))
-    original, back = read(path)[0], pyimgcomp.imread(tmp_path / "back")
+        original, back = (pyimgcomp.imread(file, stack=True) for file in (path, tmp_path / "back"))
     assert back.dtype == original.dtype
     np.testing.assert_array_equal(back, original)
 

@@ -6,37 +6,13 @@ import numpy as np
 import PIL
 import png
 import pytest
-import tifffile
-from PIL import Image, ImageCms, ImageOps
+from PIL import Image, ImageOps
 
 import pyimgcomp
 from pyimgcomp.files import deep
 from pyimgcomp.files.reading import parse_picture
+from tests.files.making import ICC, as_tiff, exif_with, read, saved
 from tests.support import command, picture
-
-ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-
-
-def read(data, **options):
-    return pyimgcomp.imread(io.BytesIO(data), **options)
-
-
-def saved(image, file_format, **options):
-    buffer = io.BytesIO()
-    image.save(buffer, file_format, **options)
-    return buffer.getvalue()
-
-
-def exif_with(orientation):
-    exif = Image.Exif()
-    exif.update({274: orientation, 271: "Maker"})
-    return exif
-
-
-def as_tiff(pixels, **options):
-    buffer = io.BytesIO()
-    tifffile.imwrite(buffer, pixels, **options)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("file_format", ["JPEG", "PNG", "TIFF", "WEBP"])
@@ -117,14 +93,12 @@ def test_unusual_tiffs():
     twelve = as_tiff(np.array([[0xFFF0, 0]], ">u2"), byteorder="<").replace(b"\xf0\xff\0\0", b"\xff\xf0\0\0")
     twelve = twelve.replace(struct.pack("<HHIH", 258, 3, 1, 16), struct.pack("<HHIH", 258, 3, 1, 12))
     assert read(twelve).tolist() == [[65535, 0]]
-    with pytest.raises(pyimgcomp.ArrayError, match="float32"):
-        read(as_tiff(grey.astype(np.float32)))
 
 
 @pytest.mark.parametrize("write", [imagecodecs.png_encode, as_tiff])
 def test_without_the_deep_extra(monkeypatch, write):
     image = picture(8, 8, 3, np.uint16)
-    monkeypatch.setattr(deep, "available", lambda: False)
+    monkeypatch.setattr(deep, "available", lambda *_: False)
     with pytest.warns(pyimgcomp.ConversionWarning, match=r"pyimgcomp\[deep\]"):
         np.testing.assert_array_equal(read(write(image)), image >> 8)
     with pytest.raises(pyimgcomp.Error, match=r"pyimgcomp\[deep\].*max_error"):
@@ -134,7 +108,7 @@ def test_without_the_deep_extra(monkeypatch, write):
 def test_a_16_bit_colour_key_without_the_deep_extra(monkeypatch):
     buffer = io.BytesIO()
     png.Writer(2, 1, greyscale=False, bitdepth=16, transparent=(512, 0, 0)).write(buffer, [[512, 0, 0, 0, 0, 0]])
-    monkeypatch.setattr(deep, "available", lambda: False)
+    monkeypatch.setattr(deep, "available", lambda *_: False)
     with pytest.warns(pyimgcomp.ConversionWarning):
         assert read(buffer.getvalue())[0, :, 3].tolist() == [0, 255]
 
@@ -162,12 +136,6 @@ def test_cmyk_with_a_broken_profile():
     with pytest.warns(pyimgcomp.ConversionWarning, match="without its profile"):
         found = parse_picture(saved(Image.new("CMYK", (2, 2), (0, 255, 255, 0)), "TIFF", icc_profile=b"nonsense"))
     assert (found.pixels[0, 0].tolist(), found.icc) == ([255, 0, 0], None)
-
-
-def test_a_pil_image_that_loses_depth_says_so():
-    image = Image.open(io.BytesIO(imagecodecs.png_encode(picture(8, 8, 3, np.uint16))))
-    with pytest.warns(pyimgcomp.ConversionWarning, match="imread keeps"):
-        pyimgcomp.encode(image, max_error=0)
 
 
 def ink_profile():

@@ -7,7 +7,7 @@ from PIL import Image
 import pyimgcomp
 from pyimgcomp.files.transcoding import decode_file, encode_file
 from tests.files import independent
-from tests.files.test_reading import ICC, exif_with, saved
+from tests.files.making import ICC, exif_with, saved
 from tests.support import picture
 
 FORMS = [(1, bool), *((channels, dtype) for channels in (1, 2, 3, 4) for dtype in (np.uint8, np.uint16))]

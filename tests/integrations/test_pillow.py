@@ -10,7 +10,7 @@ import pyimgcomp.integrations.pillow
 from pyimgcomp.codecs import _dispatch
 from pyimgcomp.codecs._table import CODECS
 from tests.codecs.test_every_codec import FORMS, every_codec, typical
-from tests.files.test_reading import ICC, exif_with, saved
+from tests.files.making import ICC, XMP, as_tiff, exif_with, png_with, saved
 from tests.support import picture, run_python
 
 
@@ -62,6 +62,62 @@ import pyimgcomp.integrations.pillow
 print(PIL.Image.open(io.BytesIO(pyimgcomp.encode(numpy.eye(9, dtype=bool), "jbig"))).format)
 """
     assert run_python(code) == "JBIG\n"
+
+
+@pytest.mark.parametrize("name", ["jbig", "comp40", "pde", "vcf"])
+def test_the_options_of_other_formats_are_ignored(name):
+    file_format = "PYIC" if CODECS[name].pyic_id else name
+    data = saved(typical(name), file_format, codec=name, quality=90, subsampling=0, progressive=True)
+    assert data == pyimgcomp.encode(typical(name), name)
+
+
+def test_a_promise_is_not_ignored():
+    for options in ({"max_error": 0}, {"lossless": True}, {"psnr": 40}):
+        with pytest.raises(pyimgcomp.OptionError):
+            saved(picture(8, 8), "PDE", **options)
+
+
+@pytest.mark.parametrize("mode", ["F", "I", "CMYK", "LAB"])
+def test_other_modes_are_stored_exactly(mode):
+    pixels = picture(8, 8, Image.getmodebands(mode))
+    image = (
+        Image.fromarray(pixels * np.array(-999, mode.lower()))
+        if len(mode) == 1
+        else Image.frombytes(mode, (8, 8), pixels)
+    )
+    again = Image.open(io.BytesIO(saved(image, "PYIC", lossless=True)))
+    assert (again.mode, again.tobytes()) == (mode, image.tobytes())
+
+
+def test_a_stack_is_frames():
+    frames = [Image.fromarray(picture(8, 12, seed=seed)) for seed in range(3)]
+    data = saved(frames[0], "PYIC", save_all=True, append_images=frames[1:], duration=[10, 20, 30])
+    opened = Image.open(io.BytesIO(data))
+    np.testing.assert_array_equal(opened.crop((1, 2, 5, 6)), frames[0].crop((1, 2, 5, 6)))
+    for number in (2, 0, 1):
+        opened.seek(number)
+        assert (opened.tobytes(), opened.info["duration"]) == (frames[number].tobytes(), 10 * number + 10)
+    assert pyimgcomp.info(saved(opened, "PYIC", stack=True)).shape == (3, 8, 12, 3)
+    opened.seek(0)
+    with pytest.warns(pyimgcomp.ConversionWarning, match="stack=True"):
+        saved(opened, "PYIC", lossless=True)
+
+
+def test_metadata_travels_through_pillow(tmp_path):
+    (tmp_path / "a.png").write_bytes(png_with(cICP=bytes([9, 16, 0, 1]), gAMA=b"\0\1\x86\xa0", tEXt=b"Title\0sea"))
+    data = saved(Image.open(tmp_path / "a.png"), "PYIC", dpi=(600, 300), xmp=XMP)
+    expected = {"cicp": b"\x09\x10\0\1", "gamma": b"1", "text:Title": b"sea", "resolution": b"600 300 inch", "xmp": XMP}
+    opened = Image.open(io.BytesIO(data))
+    assert [opened.info[name] for name in ("dpi", "gamma", "Title", "xmp")] == [(600, 300), 1, "sea", XMP]
+    assert pyimgcomp.info(data).metadata == pyimgcomp.info(saved(opened, "PYIC")).metadata == expected
+    with pytest.warns(pyimgcomp.ConversionWarning, match="stripping the CICP"):
+        assert not pyimgcomp.info(saved(opened, "PYIC", strip=True)).metadata
+
+
+def test_a_tiffs_tags_travel_through_pillow():
+    image = Image.open(io.BytesIO(as_tiff(picture(8, 8, 1).view("i1"), extratags=[(42113, "s", 0, "-1")])))
+    found = pyimgcomp.info(saved(image, "PYIC", lossless=True))
+    assert (found.dtype, found.metadata["tiff:42113"]) == (np.int8, b"\2-1\0")
 
 
 def test_options_and_metadata():
