@@ -25,19 +25,30 @@ class Difference(NamedTuple):
 def difference(a: object, b: object, *, peak: float | None = None) -> Difference:
     """Compare two arrays or PIL images of one shape.
 
-    `peak` is the largest possible value: by default that of the first integer type, or 1 for floats.
+    `peak` is the largest possible value: by default that of the first integer type, or 1 for floats. NaN equals NaN,
+    and is infinitely far from any number.
     """
     first, second = comparable(a, b)
     peak = default_peak(first, second) if peak is None else peak
     squares, largest, changed = 0.0, 0.0, 0
     rows = max(1, _STRIP_SAMPLES // first[0].size)
     for top in range(0, len(first), rows):
-        error = np.subtract(first[top : top + rows], second[top : top + rows], dtype=np.float64).ravel()
+        error = _errors(first[top : top + rows], second[top : top + rows]).ravel()
         squares += float(np.einsum("i,i", error, error))
         largest = max(largest, float(np.abs(error).max()))
         changed += int(np.count_nonzero(error))
     mean = squares / first.size
-    return Difference(10 * math.log10(peak**2 / mean) if mean else math.inf, math.sqrt(mean), largest, changed)
+    ratio = peak * peak / mean if mean else math.inf
+    return Difference(10 * math.log10(ratio) if ratio else -math.inf, math.sqrt(mean), largest, changed)
+
+
+def _errors(first: Pixels, second: Pixels) -> Pixels:
+    with np.errstate(invalid="ignore", over="ignore"):
+        errors: Pixels = np.subtract(first, second, dtype=np.float64)
+    if "f" in (first.dtype.kind, second.dtype.kind) and (unknown := np.isnan(errors)).any():
+        a, b = first[unknown], second[unknown]
+        errors[unknown] = np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, np.inf)
+    return errors
 
 
 def psnr(a: object, b: object, *, peak: float | None = None) -> float:

@@ -1,4 +1,4 @@
-"""A comparison as one HTML page. Every name from outside goes through `escape`."""
+"""A comparison as one HTML page. All text from outside goes through `_text`."""
 
 import base64
 import math
@@ -12,6 +12,7 @@ from pyimgcomp.analysis._findings import Findings, Metric, Study
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.analysis._plot import chart
 from pyimgcomp.core.arrays import Bytes, Picture
+from pyimgcomp.core.metadata.text import inert
 from pyimgcomp.files.writing import serialize
 
 _HEAD = """<!DOCTYPE html>
@@ -112,7 +113,7 @@ def _table(codecs: list[str], columns: dict[str, list[str]]) -> str:
 
 
 def _section(name: str, study: Study, codecs: list[str]) -> Iterator[str]:
-    yield f"<h2><bdi>{escape(name)}</bdi> <small>{study.width}×{study.height}</small></h2>"
+    yield f"<h2><bdi>{_text(name)}</bdi> <small>{study.width}×{study.height}</small></h2>"
     yield '<div class="charts">'
     for metric, (axis, qualities) in _AXES.items():
         curves = {label(codec): study.curve(codec, metric) for codec in codecs}
@@ -135,7 +136,7 @@ def _section(name: str, study: Study, codecs: list[str]) -> Iterator[str]:
 def _figure(pixels: Bytes, title: str, details: str) -> str:
     source = _embedded(serialize(Picture(pixels), ".png"), "png")
     image = f'<img alt="{title}" width="{_ZOOM * pixels.shape[1]}" src="{source}">'
-    return f"<figure>{image}<figcaption><b>{title}</b><br><small>{escape(details)}</small></figcaption></figure>"
+    return f"<figure>{image}<figcaption><b>{title}</b><br><small>{_text(details)}</small></figcaption></figure>"
 
 
 def _row(head: str, cells: Iterable[str], tag: str = "td") -> str:
@@ -147,7 +148,11 @@ def _number(value: float, layout: str) -> str:
 
 
 def _note(text: str) -> str:
-    return f'<p class="note">{escape(text)}</p>'
+    return f'<p class="note">{_text(text)}</p>'
+
+
+def _text(text: str) -> str:
+    return escape(inert(text))
 
 
 def _embedded(data: bytes, kind: str) -> str:

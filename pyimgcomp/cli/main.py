@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, compare, demo, info, inspection, repair, video, vq
+from pyimgcomp.cli import coding, compare, demo, diff, info, repair, video, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -18,7 +18,7 @@ for command in (
     coding.decode,
     compare.compare,
     info.info,
-    inspection.diff,
+    diff.diff,
     demo.demo,
     repair.inpaint,
     repair.restore,

@@ -82,6 +82,11 @@ def test_the_page_shows_the_figures_and_names_what_is_left_out(comparison):
     assert "dot is left out" in text
 
 
+def test_the_page_shows_unseen_characters_as_escapes():
+    text = Page(analysis.compare({"a\x1b[2J\u202egnp": picture(8, 8)}, ["jpeg"]).html()).text
+    assert r"a\x1b[2J\u202egnp" in text and "\u202e" not in text
+
+
 def test_the_command(tmp_path):
     pyimgcomp.imwrite(tmp_path / HOSTILE, picture(40, 40))
     arguments = HOSTILE, "-o", "a.html", "--csv", "a.csv", "--codecs", "dct,JPEG", "--bpp", 3

@@ -1,4 +1,3 @@
-import json
 import re
 
 import numpy as np
@@ -37,10 +36,3 @@ def test_a_named_codec_shows_what_it_stores(tmp_path, arguments):
     report = run(tmp_path, "demo", *arguments)
     assert report.startswith("pde, 512x384") and "JPEG" not in report
     assert load(tmp_path / "demo.png").shape[1] > 3 * 512
-
-
-def test_diff_scores_the_second_against_the_first(tmp_path):
-    pair = picture(50, 60), picture(50, 60) & 0xF0
-    for name, image in zip(("a.png", "b.png"), pair, strict=True):
-        pyimgcomp.imwrite(tmp_path / name, image)
-    assert json.loads(run(tmp_path, "diff", "a.png", "b.png", "--json"))["ssimulacra2"] == ssimulacra2(*pair)
