@@ -25,7 +25,16 @@ _STEPS_A_QUALITY = 10
 _HIGHEST_USEFUL_QUALITY = 92  # above it, encoding is slowest and no peer's curve follows
 _STEPS_A_DECIBEL = 20  # JPEG 2000's setting is not a whole number
 _AVIF_QUALITIES = (10, 35, 55, 75, 93)  # fewer than the benchmarks take, as it is slow
+_QUICK = ("dct", "vcf")  # enough to afford short strides
+_SHORT_STRIDE_DB, _LONG_STRIDE_DB = 3.5, 6.5
 _WALK_FROM = 0.6  # as a share of all the settings
+
+
+class Walk(NamedTuple):
+    """How the settings of a curve are found, outwards from the first."""
+
+    highest: int
+    stride_db: float
 
 
 class Contender(NamedTuple):
@@ -36,7 +45,7 @@ class Contender(NamedTuple):
     describe: Callable[[int, bytes], str]
     settings: Sequence[int]  # where its curve is measured
     span: tuple[int, int]  # the lowest and highest settings that it takes
-    walk_up_to: int | None = None  # given if `settings` are only a start, from which the others are found
+    walk: Walk | None = None  # given if `settings` are only a start
 
 
 def label(name: str) -> str:
@@ -103,7 +112,7 @@ def _by_quality(encode: Callable[..., bytes], decode: Callable[[bytes], Bytes]) 
         lambda step, _: f"quality={step / _STEPS_A_QUALITY:g}",
         [round(_WALK_FROM * finest)],
         (0, finest),
-        walk_up_to=_HIGHEST_USEFUL_QUALITY * _STEPS_A_QUALITY,
+        Walk(_HIGHEST_USEFUL_QUALITY * _STEPS_A_QUALITY, _LONG_STRIDE_DB),
     )
 
 
@@ -124,7 +133,8 @@ def _dialled(codec: Codec, pixels: Bytes, decode: Callable[[bytes], Bytes]) -> C
         return " ".join(f"{name}={recorded[name]}" for name in codec.steered if name in recorded) or f"step={step}"
 
     finest = new_dial().finest
-    return Contender(encode, decode, describe, [round(_WALK_FROM * finest)], (0, finest), walk_up_to=finest)
+    walk = Walk(finest, _SHORT_STRIDE_DB if codec.name in _QUICK else _LONG_STRIDE_DB)
+    return Contender(encode, decode, describe, [round(_WALK_FROM * finest)], (0, finest), walk)
 
 
 def _decode_like(image: Bytes, data: bytes) -> Bytes:

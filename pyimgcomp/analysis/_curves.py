@@ -6,15 +6,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pyimgcomp.analysis._bdrate import PSNR_RANGE, SSIMULACRA2_RANGE
-from pyimgcomp.analysis._contenders import Contender
+from pyimgcomp.analysis._contenders import Contender, Walk
 from pyimgcomp.analysis._metrics import psnr
 from pyimgcomp.analysis._ssim import WINDOW, ssim
 from pyimgcomp.core.arrays import Bytes
 from pyimgcomp.core.convert import luma
 from pyimgcomp.core.perceptual import Reference
 
-# A slow codec's curve is walked outwards in strides, until it is near the ends of the BD-rates' ranges.
-_STRIDE_DB, _WIDEST_GAP_DB, _WIDEST_GAP_POINTS, _NEAR_DB, _MOST_POINTS = 6.5, 9.0, 25.0, 3.0, 10
+# A curve is walked outwards in strides, until it is within half of one of the ends of the BD-rates' ranges.
+_WIDEST_GAP_DB, _WIDEST_GAP_POINTS, _MOST_POINTS = 9.0, 25.0, 12
 _FIRST_STRIDE, _LONGEST_STRIDE = 0.12, 0.25  # as shares of all the settings
 _CLOSE_RATIO, _MOST_PROBES = 0.97, 8
 
@@ -48,20 +48,21 @@ class Trials:
         """In order of size."""
         for setting in self.contender.settings:
             self._point(setting)
-        highest = self.contender.walk_up_to
-        while highest is not None and len(self.points) < _MOST_POINTS and (wanted := self._next(highest)) is not None:
+        walk = self.contender.walk
+        while walk and len(self.points) < _MOST_POINTS and (wanted := self._next(walk)) is not None:
             self._point(wanted)
         return sorted(self.points.values(), key=lambda point: point.size)
 
-    def _next(self, highest: int) -> int | None:
+    def _next(self, walk: Walk) -> int | None:
         """The setting that the curve lacks, if any: below it, above it, or in a gap."""
         lowest, settings = self.contender.span[0], sorted(self.points)
+        (highest, stride_db), near = walk, walk.stride_db / 2
         first, last = self.points[settings[0]], self.points[settings[-1]]
-        if settings[0] > lowest and (first.psnr > PSNR_RANGE[0] + _NEAR_DB or first.ssimulacra2 > SSIMULACRA2_RANGE[0]):
-            return max(settings[0] - self._stride(settings[:2], _STRIDE_DB), lowest)
-        if settings[-1] < highest and last.psnr < PSNR_RANGE[1] - _NEAR_DB:
-            left = PSNR_RANGE[1] - _NEAR_DB / 2 - last.psnr
-            stride = self._stride(settings[-2:], min(_STRIDE_DB, left))
+        if settings[0] > lowest and (first.psnr > PSNR_RANGE[0] + near or first.ssimulacra2 > SSIMULACRA2_RANGE[0]):
+            return max(settings[0] - self._stride(settings[:2], stride_db), lowest)
+        if settings[-1] < highest and last.psnr < PSNR_RANGE[1] - near:
+            left = PSNR_RANGE[1] - near / 2 - last.psnr
+            stride = self._stride(settings[-2:], min(stride_db, left))
             return highest if settings[-1] + 1.3 * stride > highest else settings[-1] + stride  # leaves no sliver
         for low, high in pairwise(settings):
             a, b = self.points[low], self.points[high]
