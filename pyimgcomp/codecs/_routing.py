@@ -12,7 +12,7 @@ from pyimgcomp.core.options import LOSSLESS, check_options
 TARGET_NAMES = tuple(option.name for option in TARGETS)
 _LOSSLESS_FOR = {"jbig": "a bilevel picture", "jpeg": "a JPEG file"}
 _VCF_OPTIONS = ("loss", "cell", "smooth")
-_OFFER = "max_error=0 or --lossless keeps it exactly, and a larger max_error within that bound"
+_OFFER = "max_error=0 or --lossless stores it exactly"
 
 
 def with_lossless(codec: str | None, lossless: object, options: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def route(picture: Picture, name: str | None, options: dict[str, Any]) -> tuple[
             picture.pixels.dtype.kind == "f"
         )
         raise ArrayError(
-            f"{problem}. Or store it as it is{' in a .pyic file' * bool(name)}: {_OFFER}" if is_held else problem
+            f"{problem}. Or leave it as it is: {_OFFER}{' in a .pyic file' * bool(name)}" if is_held else problem
         )
     return codec, settings
 

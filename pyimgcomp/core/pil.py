@@ -23,6 +23,8 @@ from pyimgcomp.core.omissions import lose
 from pyimgcomp.core.orientation import upright
 from pyimgcomp.core.stacks import stacked
 
+JPEG2000_START, JPEG2000_PRECISION_AT = b"\xff\x4f\xff\x51", 42  # SOC and SIZ; the first component's sign and bits
+
 _READY_MODES = ("1", "L", "LA", "RGB", "RGBA", "I;16", "I;16L", "I;16B", "I;16N", "CMYK", "LAB")
 _ROLES = {"CMYK": bands.CMYK, "LAB": bands.LAB}
 _BITS, _SAMPLES_PER_PIXEL, _SAMPLE_FORMAT, _SIGNED = 258, 277, 339, 2
@@ -99,7 +101,7 @@ def bits_in_header(file_format: str | None, data: bytes) -> int:
         if file_format == "PPM" and data.startswith((b"P3", b"P6")):
             return int(re.sub(rb"#[^\r\n]*", b"", data).split(maxsplit=4)[3]).bit_length()
         if file_format == "JPEG2000":
-            return (data[data.index(b"\xff\x4f\xff\x51") + 42] & 127) + 1  # SIZ's first precision
+            return (data[data.index(JPEG2000_START) + JPEG2000_PRECISION_AT] & 127) + 1
         if file_format == "AVIF":
             flags = data[data.index(b"av1C") + 6]
             return 12 if flags & 32 else 10 if flags & 64 else 8

@@ -1,6 +1,6 @@
 """The `deep` extra: imagecodecs and tifffile, for the samples that Pillow has no mode for."""
 
-import logging
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -8,14 +8,15 @@ from typing import Any
 EXTRA = "the deep extra (pip install 'pyimgcomp[deep]')"
 MISSING = f"16-bit colour needs {EXTRA}"
 
-# libpng grumbles about every interlaced file; with no handler at all, Python would print that.
-for _name in ("imagecodecs", "tifffile"):
-    logging.getLogger(_name).addHandler(logging.NullHandler())
+
+def available(name: str = "imagecodecs") -> bool:
+    return find_spec(name) is not None
 
 
-def available(library: str = "imagecodecs") -> bool:
-    return find_spec(library) is not None
+@cache
+def library(name: str = "imagecodecs") -> Any:
+    import logging
 
-
-def imagecodecs() -> Any:
-    return import_module("imagecodecs")
+    # libpng grumbles about every interlaced file; with no handler at all, Python would print that.
+    logging.getLogger(name).addHandler(logging.NullHandler())
+    return import_module(name)

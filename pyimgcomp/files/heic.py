@@ -9,7 +9,7 @@ import numpy as np
 
 from pyimgcomp.core import bands
 from pyimgcomp.core.arrays import Picture, rescale
-from pyimgcomp.core.errors import Error
+from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.metadata import boxes, exif, pillow_info
 from pyimgcomp.core.omissions import Omission
@@ -20,6 +20,8 @@ from pyimgcomp.files.request import Request
 
 def read(data: bytes, request: Request) -> Picture:
     """The main picture first."""
+    if not boxes.has_sound_types(data):  # on which pi-heif 1.4 crashes
+        raise FormatError("the type of an item in the HEIC file is not text; the file is damaged")
     file = _library().open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     images = sorted(file, key=lambda image: not image.info["primary"])
     count = len(images) if request.every_frame else 1
@@ -36,7 +38,7 @@ def _library() -> Any:
             return import_module(name)
         except ImportError:
             continue
-    raise Error("HEIC needs the heic extra (pip install 'pyimgcomp[heic]')")
+    raise FormatError("HEIC needs the heic extra (pip install 'pyimgcomp[heic]')")
 
 
 def _picture(image: Any, request: Request) -> Picture:

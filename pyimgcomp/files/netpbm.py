@@ -21,6 +21,7 @@ _GAP = re.compile(rb"\s+|#[^\r\n]*")
 _COMMENT = re.compile(rb"#[^\r\n]*")
 _NEXT = re.compile(rb"\s*(P[1-7][\s#])")
 _COMMENT_OR_MAGIC = re.compile(rb"#[^\r\n]*|(P[1-7][\s#])")
+_COMMENT_OR_END = re.compile(rb"#[^\r\n]*|(ENDHDR)")
 _TUPLE_TYPES = (b"GRAYSCALE", b"GRAYSCALE_ALPHA", b"RGB", b"RGB_ALPHA")
 _NUMBER = re.compile(rb"\d{1,18}(?!\d)")
 
@@ -127,7 +128,7 @@ def _header_numbers(data: bytes, position: int, names: tuple[str, ...]) -> tuple
 
 
 def _pam_header(data: bytes, start: int) -> tuple[int, int, int, int, int]:
-    end = data.find(b"ENDHDR", start)
+    end = next((found.start() for found in _COMMENT_OR_END.finditer(data, start) if found[1]), -1)
     header = _COMMENT.sub(b"", data[start : max(end, 0)])
     fields = dict(re.findall(rb"(WIDTH|HEIGHT|DEPTH|MAXVAL)\s+(\d{1,18})\s", header))
     if len(fields) < 4 or not 1 <= int(fields[b"DEPTH"]) <= 4 or b"CMYK" in header:

@@ -53,6 +53,8 @@ def serialize(
         warn("the ICC profile is for other channels than the file has: it was dropped", ConversionWarning)
         del metadata["icc"]
     options = _pop_keywords(metadata, file_format, options) | _quality(file_format, options) | options
+    if file_format == "AVIF" and frames[0].ndim == 2:
+        options["subsampling"] = "4:0:0"
     if file_format == "ICO" and "sizes" not in options:  # or Pillow shrinks it to the usual sizes
         if max(size := frames[0].shape[1::-1]) > 256:
             raise Error(f"ICO holds up to 256x256, not {size[0]}x{size[1]}")
@@ -130,7 +132,7 @@ def _pop_timing(frames: list[Pixels], metadata: Metadata, file_format: str) -> d
 def _encoded(frames: list[Pixels], file_format: str, options: dict[str, Any]) -> bytes:
     if _is_deep(frames[0]):
         settings = {"codecformat": "j2k" if options.get("no_jp2") else "jp2", "reversible": True}
-        encode = getattr(deep.imagecodecs(), _DEEP_ENCODERS[file_format])
+        encode = getattr(deep.library(), _DEEP_ENCODERS[file_format])
         return bytes(encode(frames[0], **(settings if file_format == "JPEG2000" else {})))
     first, *others = map(_indexed if file_format == "GIF" else Image.fromarray, frames)
     file = io.BytesIO()

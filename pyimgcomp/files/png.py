@@ -34,7 +34,7 @@ def read(data: bytes, request: Request) -> Picture:
         if is_stack and depth == 16 and (not is_deep or deep.available()):
             picture = _deep_animation(data, image)
         elif is_deep and deep.available():
-            picture = first_of(Picture(deep.imagecodecs().png_decode(data)), count)
+            picture = first_of(Picture(deep.library().png_decode(data)), count)
         elif is_stack:
             picture = pil.stack_of([image], lambda frame: _through_pillow(frame, depth), request.max_pixels)
         else:
@@ -56,10 +56,10 @@ def _through_pillow(image: Image.Image, depth: int) -> Picture:
 
 
 def _deep_animation(data: bytes, image: Image.Image) -> Picture:
-    frames = deep.imagecodecs().apng_decode(data) if deep.available() else None
+    frames = deep.library().apng_decode(data) if deep.available() else None
     timed = pil.stack_of([image], lambda frame: Picture(pil.samples_of(frame)), None)
     if frames is not None and image.info.get("default_image") and len(frames) < len(timed.pixels):
-        frames = np.concatenate([deep.imagecodecs().png_decode(data)[None], frames])
+        frames = np.concatenate([deep.library().png_decode(data)[None], frames])
     return timed if frames is None else replace(timed, pixels=frames)
 
 

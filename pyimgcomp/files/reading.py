@@ -26,7 +26,6 @@ from pyimgcomp.core.stacks import first_of
 from pyimgcomp.core.storage import PathLike, naming, read_fully
 from pyimgcomp.files import heic, netpbm, npy, packed, png, refused, through_pillow
 from pyimgcomp.files.request import Request
-from pyimgcomp.files.tiff import reading as tiff_reading
 
 
 def imread(
@@ -162,6 +161,8 @@ def _read_foreign(data: bytes, request: Request, stack: bool) -> Picture:
         return npy.read(data, request, stack)
     try:
         if data.startswith(ifd.MAGICS):
+            from pyimgcomp.files.tiff import reading as tiff_reading  # which most commands need not load
+
             return tiff_reading.read(data, request)
         if data.startswith(PNG_MAGIC):
             return png.read(data, request)

@@ -2,7 +2,7 @@
 
 import re
 
-from pyimgcomp.core.errors import Error, FormatError
+from pyimgcomp.core.errors import FormatError
 
 CAMERA_RAW = (
     "this is a camera raw file, of which only a preview could be read; "
@@ -18,7 +18,7 @@ _FITS_BLOCK, _FITS_CARD = 2880, 80
 
 def check(data: bytes) -> None:
     if _RAW.match(data):
-        raise Error(CAMERA_RAW)
+        raise FormatError(CAMERA_RAW)
     if data.startswith(b"SIMPLE  =") and not _is_plain_fits(data):
         raise FormatError(
             "FITS is read only if it is one unscaled 8-bit picture; "

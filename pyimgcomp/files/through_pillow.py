@@ -41,6 +41,8 @@ def read(data: bytes, request: Request) -> Picture:
             picture = first_of(_frame(image), count)
         if (bits := pil.bits_in_header(image.format, data)) > pil.bits_in_mode(image):
             picture = _at_full_depth(picture, str(image.format), data, bits, request)
+        elif request.exact and image.format == "JPEG2000" and _is_signed(data):
+            picture = _as_signed(picture, bits)
         metadata, omitted = _metadata(image, data)
     omitted = [each for each in omitted if not (picture.stack and each.what.endswith(_VIEWS))]
     return upright(replace(picture, omitted=tuple(omitted)).relabelled({**metadata, **picture.metadata}))
@@ -70,7 +72,7 @@ def _at_full_depth(picture: Picture, file_format: str, data: bytes, bits: int, r
     cause = f"Pillow reads this {file_format} file at fewer than its {bits} bits"
     decoder = {"AVIF": "avif_decode", "JPEG2000": "jpeg2k_decode"}.get(file_format)
     if decoder and request.exact and deep.available():
-        samples = getattr(deep.imagecodecs(), decoder)(data)
+        samples = getattr(deep.library(), decoder)(data)
         if samples.shape == picture.pixels.shape and samples.dtype == np.uint16:
             metadata = {**picture.metadata, "significant_bits": bytes([bits])}
             return replace(picture, pixels=rescale(samples, (1 << bits) - 1, 65535), metadata=metadata)
@@ -78,6 +80,17 @@ def _at_full_depth(picture: Picture, file_format: str, data: bytes, bits: int, r
         cause += f", and more need {deep.EXTRA}"
     lose(cause, f"the samples were reduced to {8 * picture.pixels.itemsize} bits", request.exact)
     return picture
+
+
+def _is_signed(data: bytes) -> bool:
+    return bool(data[data.index(pil.JPEG2000_START) + pil.JPEG2000_PRECISION_AT] & 128)
+
+
+def _as_signed(picture: Picture, bits: int) -> Picture:
+    """Pillow adds half the range, and shifts the result to the top of its type."""
+    width = 8 * picture.pixels.itemsize
+    signed = (picture.pixels ^ 1 << width - 1).view(f"i{width // 8}")
+    return replace(picture, pixels=signed >> width - bits)
 
 
 def _metadata(image: Any, data: bytes) -> tuple[Metadata, list[Omission]]:

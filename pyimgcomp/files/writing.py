@@ -20,7 +20,6 @@ from pyimgcomp.core.options import STACK
 from pyimgcomp.core.stacks import first_of
 from pyimgcomp.core.storage import PathLike, naming, write_bytes
 from pyimgcomp.files import netpbm, npy, pillow_writing
-from pyimgcomp.files.tiff import writing as tiff_writing
 
 # The channel counts and bit depths that each holds.
 _NETPBM = {
@@ -66,8 +65,8 @@ def serialize(
     options.pop("threads", None)
     parse_background(background)
     holder = extension[1:].upper() if extension in (*_NETPBM, _NPY) else _pillow_format(extension)
-    if options.get("max_error") is not None:
-        raise OptionError(f"max_error is for .pyic files, not for {holder}")
+    if options.pop("max_error", None) is not None and holder in pillow_writing.LOSSY and holder != "WEBP":
+        raise OptionError(f"{holder} cannot keep max_error; write a .pyic, .png or .tif file")
     omissions.report(picture.omitted)
     if holder not in ("TIFF", "NPY"):
         picture = _as_picture(picture, holder, holder in pillow_writing.ANIMATED or extension in _NETPBM, extension)
@@ -104,6 +103,8 @@ def _written(
         return netpbm.serialize_all(frames, metadata, as_pam=extension == ".pam")
     try:
         if holder == "TIFF":
+            from pyimgcomp.files.tiff import writing as tiff_writing  # which most commands need not load
+
             return tiff_writing.serialize(picture, metadata, options)
         options = {"no_jp2": True} | options if extension in _BARE_CODESTREAMS else options
         return pillow_writing.serialize(frames, metadata, holder, background, options)

@@ -75,7 +75,7 @@ class _File(ImageFile.ImageFile):
         self._durations = entries.numbers(metadata.pop("durations", None), self.n_frames)
         if plays := entries.numbers(metadata.pop("loop", None), 1):
             self.info["loop"] = int(plays[0])
-        self.info.update(pillow_info.as_keywords(metadata).items(), codec=found.codec)
+        self.info.update(pillow_info.as_keywords(metadata, self.size).items(), codec=found.codec)
         self.seek(0)
 
     def tell(self) -> int:

@@ -116,6 +116,11 @@ def test_a_fourth_band_is_kept_and_is_not_alpha(dtype, planar):
         (picture(9, 11, 1), {"colormap": np.arange(768, dtype=np.uint16).reshape(3, 256) % 256 * 257}),
         (picture(9, 11, 1), {"colormap": np.full((3, 256), 999, np.uint16)}),
         (picture(40, 40, 1).astype("f4"), {"tile": (16, 16), "compression": "zstd", "predictor": True}),
+        (
+            picture(9, 11, 1) >> 4,
+            {"bitspersample": 4, "colormap": np.arange(768, dtype=np.uint16).reshape(3, 256) << 8},
+        ),
+        (picture(9, 11), {"compression": "jpegxl"}),
         (picture(9, 11), {"bigtiff": True, "byteorder": ">"}),
         (picture(9, 11, 1).astype("i2"), {"byteorder": ">", "compression": "zlib"}),
     ],
@@ -223,12 +228,24 @@ def test_jbig_in_tiff(reverse):
     np.testing.assert_array_equal(read(b"II*\0\x08\0\0\0\x08\0" + entries + bytes(4) + stream.tobytes()), ~bits)
 
 
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:0"])
+def test_old_style_jpeg_in_tiff(subsampling):
+    stream = saved(PHOTO, "JPEG", subsampling=subsampling)
+    scan = stream.index(b"\xff\xda") + 14
+    tags = {256: 48, 257: 32, 258: 8, 259: 6, 262: 6, 273: 158 + scan, 277: 3, 278: 32, 279: len(stream) - scan}
+    tags |= {512: 1, 513: 158, 514: scan}
+    entries = b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags.items())
+    assert pyimgcomp.analysis.psnr(PHOTO, read(b"II*\0\x08\0\0\0\x0c\0" + entries + bytes(4) + stream)) > 25
+
+
 def test_heic(monkeypatch):
     pixels = read(HEIC)
     assert (pixels.shape, pixels.dtype) == ((64, 96, 3), np.uint8)
     assert pixels[..., 0].mean() > pixels[..., 2].mean() + 40  # a cup of coffee
     wide = HEIC.replace(b"nclx\0\1", b"nclx\0\x0c")
     assert chunks_of(decode_file(encode_file(wide), ".png"))[b"cICP"] == bytes([12, 13, 0, 1])
+    with pytest.raises(pyimgcomp.FormatError, match="not text"):
+        read(HEIC.replace(b"hvc1", b"\xffvc1"))
     for name in ("pi_heif", "pillow_heif"):
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(pyimgcomp.Error, match=r"pyimgcomp\[heic\]"):
@@ -256,6 +273,12 @@ def test_without_the_deep_extra_a_tiff_is_read_or_names_it(monkeypatch):
 def test_deep_colour_is_stored_whole(data, bits):
     stored = pyimgcomp.decode(encode_file(data, max_error=0))
     np.testing.assert_array_equal(stored >> 16 - bits, picture(16, 16, 3, np.uint16) >> 16 - bits)
+
+
+def test_signed_jpeg_2000():
+    array = MOSAIC.view("i2") >> 4
+    data = imagecodecs.jpeg2k_encode(array, bitspersample=12, codecformat="jp2")
+    np.testing.assert_array_equal(pyimgcomp.decode(encode_file(data, max_error=0)), array, strict=True)
 
 
 @pytest.mark.parametrize(
@@ -287,7 +310,7 @@ def test_what_pillow_loses_of_a_file_is_named(tmp_path, data, loaded):
         b"P5\n2 1\n1023\n\0\1\3\xff",
         b"P5\n# a note\n# and more\n2 1\n100\n\1d",
         b"P5\n2 1\n255\nabP5\n2 1\n255\ncd",
-        b"P7\nWIDTH 1\nHEIGHT 1\nDEPTH 2\nMAXVAL 255\nTUPLTYPE GRAYSCALE_ALPHA\nENDHDR\nab",
+        b"P7\n# ENDHDR comes later\nWIDTH 1\nHEIGHT 1\nDEPTH 2\nMAXVAL 255\nTUPLTYPE GRAYSCALE_ALPHA\nENDHDR\nab",
     ],
 )
 def test_netpbm_keeps_its_maxval_comments_and_pictures(data):

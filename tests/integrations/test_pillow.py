@@ -116,8 +116,11 @@ def test_metadata_travels_through_pillow(tmp_path):
 
 def test_a_tiffs_tags_travel_through_pillow():
     image = Image.open(io.BytesIO(as_tiff(picture(8, 8, 1).view("i1"), extratags=[(42113, "s", 0, "-1")])))
-    found = pyimgcomp.info(saved(image, "PYIC", lossless=True))
+    found = pyimgcomp.info(data := saved(image, "PYIC", lossless=True))
     assert (found.dtype, found.metadata["tiff:42113"]) == (np.int8, b"\2-1\0")
+    opened = Image.open(io.BytesIO(data))
+    assert pyimgcomp.info(saved(opened.copy(), "PYIC", lossless=True)).metadata == found.metadata
+    assert "tiff:42113" not in pyimgcomp.info(saved(opened.crop((1, 1, 5, 5)), "PYIC", lossless=True)).metadata
 
 
 def test_options_and_metadata():

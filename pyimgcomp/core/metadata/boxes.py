@@ -134,6 +134,15 @@ def heif_picture_count(data: bytes) -> int:
     return len(items | {_primary_item(data)})
 
 
+def has_sound_types(data: bytes) -> bool:
+    """Whether each item's type, and each media type and auxiliary type, is ASCII. An item's name need not be."""
+    types = [data[box.start + 4 : box.end] for box in _within(data, b"meta", b"iprp", b"ipco") if box.kind == b"auxC"]
+    for body in _item_entries(data):
+        entry = body[8 if body[:1] == b"\2" else 10 :]
+        types += [entry[:4], entry[4:].partition(b"\0")[2]]
+    return all(name.partition(b"\0")[0].isascii() for name in types)
+
+
 def _item_entries(data: bytes) -> list[bytes]:
     return [data[box.start : box.end] for box in _within(data, b"meta", b"iinf") if box.kind == b"infe"]
 

@@ -1,6 +1,5 @@
 """Metadata in a JPEG file's segments, and what else such a file may carry. The markers are those of ITU-T T.81."""
 
-import hashlib
 import re
 import struct
 from collections.abc import Iterator
@@ -214,6 +213,8 @@ def _xmp_extension(packet: bytes) -> Iterator[bytes]:
 
 
 def _digest(packet: bytes) -> bytes:
+    import hashlib
+
     return hashlib.md5(packet, usedforsecurity=False).hexdigest().upper().encode()
 
 

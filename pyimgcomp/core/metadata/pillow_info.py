@@ -18,12 +18,16 @@ OTHERS = "pyimgcomp"
 
 _BYTES = {"icc_profile": "icc", "exif": "exif", "xmp": "xmp"}
 _NOT_TEXT = ("codec", "compression", "comment", "version", *_BYTES)
+_SIZE = entries.LAYOUT + "size"
 _IPTC = 0x404
 
 
 def read(image: Image.Image) -> Metadata:
     """`info` is believed over the file, since a caller may have changed it."""
-    return from_keywords(image.info, with_text=image.format in (None, "PNG", "PYIC"))
+    found = from_keywords(image.info, with_text=image.format in (None, "PNG", "PYIC"))
+    if found.pop(_SIZE, None) not in (None, entries.decimals(image.size)):  # a map's tags would put it out of place
+        return {name: value for name, value in found.items() if not name.startswith(entries.TIFF_TAG)}
+    return found
 
 
 def from_keywords(info: Mapping[Any, Any], with_text: bool = False) -> Metadata:
@@ -57,7 +61,7 @@ def from_keywords(info: Mapping[Any, Any], with_text: bool = False) -> Metadata:
     return found
 
 
-def as_keywords(metadata: Mapping[str, bytes]) -> dict[str, Any]:
+def as_keywords(metadata: Mapping[str, bytes], size: tuple[int, int]) -> dict[str, Any]:
     """The other way."""
     left = dict(metadata)
     info: dict[str, Any] = {theirs: left.pop(ours) for theirs, ours in _BYTES.items() if ours in left}
@@ -80,6 +84,7 @@ def as_keywords(metadata: Mapping[str, bytes]) -> dict[str, Any]:
         ):
             info[keyword] = left.pop(name).decode(errors="replace")
     left.pop("bands", None)
+    left |= {_SIZE: entries.decimals(size)} if any(name.startswith(entries.TIFF_TAG) for name in left) else {}
     return info | ({OTHERS: left} if left else {})
 
 

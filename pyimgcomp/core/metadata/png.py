@@ -28,6 +28,7 @@ _GAIN_MAP = (b"gmAP", b"gdAT")
 _BACKGROUND = PNG_CHUNK + "bKGD"  # as three 16-bit levels
 _XMP_KEYWORD, _RAW_PROFILE = "XML:com.adobe.xmp", "Raw profile type "
 _KEYWORD = re.compile("[ -~\xa1-\xff]{1,79}")
+_HEXADECIMAL = re.compile(rb"\n?.{0,80}\n *\d+\n([\s0-9a-fA-F]*)")
 _SHORT_TEXT = 1024
 
 
@@ -124,9 +125,7 @@ def add_text(found: Metadata, keyword: str, text: bytes, language: str = "", tra
     profile = keyword.removeprefix(_RAW_PROFILE).lower() if keyword.startswith(_RAW_PROFILE) else None
     if keyword == _XMP_KEYWORD and "xmp" not in found:
         found["xmp"] = text
-    elif profile in ("exif", "xmp", "iptc", "8bim") and (
-        digits := re.fullmatch(rb"\s*.*\n\s*\d+\n([\s0-9a-fA-F]*)", text)
-    ):
+    elif profile in ("exif", "xmp", "iptc", "8bim") and (digits := _HEXADECIMAL.fullmatch(text)):
         value = bytes.fromhex("".join(digits[1].decode().split()))
         for name, entry in (photoshop.read(value) or {profile: value}).items():
             found.setdefault(name, entry)

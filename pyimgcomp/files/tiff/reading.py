@@ -9,7 +9,7 @@ import numpy as np
 
 from pyimgcomp.core import bands
 from pyimgcomp.core.arrays import Picture, Pixels, rescale
-from pyimgcomp.core.errors import Error, FormatError, FormatWarning, warn
+from pyimgcomp.core.errors import FormatError, FormatWarning, LimitError, warn
 from pyimgcomp.core.metadata import entries, ifd, tiff
 from pyimgcomp.core.metadata.entries import PALETTE, Metadata
 from pyimgcomp.core.metadata.ifd import Directory, Field
@@ -24,6 +24,7 @@ _KIND, _OLD_KIND, _SUB_DIRECTORIES, _DNG_VERSION, _METAMORPH_PLANES = 254, 255, 
 _IS_REDUCED, _IS_MASK = 1, 4
 _MOSAIC, _LINEAR_RAW = 32803, 34892
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 32772, 34713, 65000, 65535)  # Sony, Epson, Samsung, Nikon, Kodak, Pentax
+_MOST_UNLISTED_PAGES = 1 << 18
 _JPEG = (6, 7)
 
 
@@ -50,7 +51,7 @@ def _main_pages(reader: ifd.Reader) -> tuple[list[Directory], list[Omission]]:
             raise
         omitted.append(Omission("pages that are damaged or cut off", True))
     if any(map(_is_camera_raw, listed)):
-        raise Error(refused.CAMERA_RAW)
+        raise FormatError(refused.CAMERA_RAW)
     masks = [_is_mask(page) for page in listed]
     pictures = [page for page, is_mask in zip(listed, masks, strict=True) if layout.WIDTH in page and not is_mask]
     if not pictures:
@@ -114,6 +115,8 @@ def _with_unlisted_pages(pages: list[Directory], file_size: int) -> list[Directo
     if not offsets or size < 1 or offsets[0] + count * size > file_size:  # one slice, saved with its stack's tags
         warn(f"the TIFF's description gives {count:,} pages, but the file has room for fewer", FormatWarning)
         return pages
+    if count > _MOST_UNLISTED_PAGES:
+        raise LimitError(f"the TIFF's description gives {count:,} pages, past the limit of {_MOST_UNLISTED_PAGES:,}")
     shared = {number: field for number, field in first.items() if number in (*tiff.LAYOUT_TAGS, 282, 283, 296)}
     moved = (Field.of(ifd.LONG8, *(offset + number * size for offset in offsets)) for number in range(1, count))
     return [first, *(Directory(shared | {tag: field}) for field in moved)]
@@ -177,9 +180,9 @@ def inverted(samples: Pixels) -> Pixels:
 
 def _with_palette_applied(picture: Picture) -> Picture:
     """Indices are data too, such as classes of land. They stay if their colours would not lead back to them."""
-    if bands.roles_of(picture) != (bands.INDEX, ()):
+    if bands.roles_of(picture) != (bands.INDEX, ()) or picture.pixels.itemsize > 2:
         return picture
-    used = np.unique(picture.pixels)
+    used = np.flatnonzero(np.bincount(picture.pixels.ravel())).astype(np.uint16)
     palette = picture.metadata[PALETTE]
     found = bands.palette_indices(palette, bands.palette_colours(palette, used))
     return bands.as_grey_or_rgb(picture) if found is not None and np.array_equal(found, used) else picture

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from pyimgcomp.core.arrays import Pixels
-from pyimgcomp.core.errors import Error, FormatError
+from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.metadata import ifd, tiff
 from pyimgcomp.core.metadata.ifd import Chunk, Directory, Field
@@ -19,6 +19,7 @@ from pyimgcomp.files import deep
 from pyimgcomp.files.request import Request
 from pyimgcomp.files.tiff import layout
 
+_COMMON_COMPRESSIONS = (*range(1, 9), 32771, 32773, 32809, 32946)  # none, fax, LZW, JPEG, Deflate, run lengths
 _JBIG = (9, 34661)
 _OLD_JPEG, _OLD_JPEG_OFFSETS = 6, (513, 519, 520, 521)
 _KIND_TAGS, _SUB_DIRECTORIES, _TILE_DEPTH, _NO_DATA = (254, 255), 330, 32998, 42113
@@ -54,7 +55,8 @@ def _decoders(
     is_flat = is_dense and not frame.depth and len(set(page.integers(layout.BITS))) < 2
     is_plain = is_flat and is_unsigned and (frame.channels, bits) in ((1, 1), (1, 2), (1, 4), (1, 8), (1, 16), (3, 8))
     if deep.available() and deep.available("tifffile"):
-        return [_through_pillow, _through_tifffile] if is_plain else [_through_tifffile]
+        is_common = page.first(layout.COMPRESSION, 1) in _COMMON_COMPRESSIONS  # or libtiff complains on stderr
+        return [_through_pillow, _through_tifffile] if is_plain and is_common else [_through_tifffile]
     if is_flat and is_unsigned and bits == 16 and frame.channels in (3, 4):
         lose(deep.MISSING, "the samples were reduced to 8 bits", request.exact)
         return [_through_pillow, _missing]
@@ -115,9 +117,7 @@ def _through_pillow(bare: Directory, chunks: list[Chunk], order: str) -> Pixels:
 
 
 def _through_tifffile(bare: Directory, chunks: list[Chunk], order: str) -> Pixels:
-    import tifffile
-
-    with tifffile.TiffFile(io.BytesIO(ifd.serialize([(bare, chunks)], order))) as file:
+    with deep.library("tifffile").TiffFile(io.BytesIO(ifd.serialize([(bare, chunks)], order))) as file:
         page = file.pages.first
         if page.photometric == layout.YCBCR and not (page.jpegtables or page.compression == 7):
             raise FormatError("this kind of YCbCr TIFF is not supported")
@@ -129,7 +129,7 @@ def _through_tifffile(bare: Directory, chunks: list[Chunk], order: str) -> Pixel
 def _missing(bare: Directory, chunks: list[Chunk], order: str) -> Pixels:
     frame, compression = layout.frame_of(bare), bare.first(layout.COMPRESSION, 1)
     kind = f"{frame.channels} x {frame.dtype} a pixel, in compression {compression}"
-    raise Error(f"Pillow cannot read this TIFF ({kind}): it is damaged, or needs {deep.EXTRA}")
+    raise FormatError(f"Pillow cannot read this TIFF ({kind}): it is damaged, or needs {deep.EXTRA}")
 
 
 def _old_jpeg(reader: ifd.Reader, page: Directory) -> Pixels:
