@@ -85,10 +85,8 @@ def _encode(image: Pixels, *, layout: str, maxval: int | None, threads: int) -> 
         raise ArrayError(f"a sample is {image.max()}, above maxval={maxval}")
     if height % 2 or width % 2:
         warn(f"comp40 needs even sides: {width}x{height} was trimmed to {width & ~1}x{height & ~1}", ConversionWarning)
-    words = kernels.encode(image, maxval or peak_value(image), _LAYOUTS[layout], threads)
-    return b"".join(
-        [b"COMP40 Compressed image format 2\n%d %d\n" % (width & ~1, height & ~1), words.astype(">u4").data]
-    )
+    header = b"COMP40 Compressed image format 2\n%d %d\n" % (width & ~1, height & ~1)
+    return kernels.encode(header, image, maxval or peak_value(image), _LAYOUTS[layout], threads)
 
 
 def _parse(data: bytes, max_pixels: int | None) -> tuple[int, int, int]:
@@ -133,15 +131,16 @@ def _describe(data: bytes) -> Info:
 
 def _decode(data: bytes, *, layout: str | None, byteorder: str, threads: int, max_pixels: int) -> Bytes:
     width, height, start = _parse(data, max_pixels)
-    words = np.frombuffer(data, ">u4" if byteorder == "big" else "<u4", width * height // 4, start).astype(np.uint32)
+    words = np.frombuffer(data, ">u4" if byteorder == "big" else "<u4", width * height // 4, start)
     if layout is None and _looks_like_6666(words):
         warn("decoded as layout 9555, but this looks like 6666; name the layout to be sure", FormatWarning)
-    return kernels.decode(words.reshape(height // 2, -1), _LAYOUTS[layout or "9555"], threads)
+    blocks = words.view(np.uint8).reshape(height // 2, -1, 4)
+    return kernels.decode(blocks, byteorder == "big", _LAYOUTS[layout or "9555"], threads)
 
 
 def _looks_like_6666(words: NDArray[np.uint32]) -> bool:
     """Read in the wrong layout, blocks get lumas that no picture has or, in a pale one, details that are too large."""
-    sample = words[:: len(words) // 1024 | 1]
+    sample = words[:: len(words) // 1024 | 1].astype(np.uint32)
     (impossible, detail), (other_impossible, other_detail) = (_read_as(sample, layout) for layout in ("9555", "6666"))
     if impossible or other_impossible:
         return 10 * other_impossible < impossible

@@ -6,8 +6,10 @@ homogeneous diffusion" (2011).
 
 import math
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,16 +50,14 @@ def _encode(
     anchors.add_block_anchors(mask, image, block_size, variance_threshold, threads)
     samples = anchors.gather(image, _with_frame(mask))
     weights = _gaussian(sigma / 2 if len(samples) > 1 else 0)
-    stream, *channels = run_all(
-        [partial(jbig.encode_bits, mask.view(np.bool_))]
-        + [partial(_quantize, samples[:, channel], weights, levels) for channel in range(3)],
-        threads,
-    )
-    for channel, values in enumerate(channels):
-        samples[:, channel] = np.frombuffer(values, np.uint8)
+    jobs: list[Callable[[], Any]] = [
+        partial(jbig.encode_bits, mask.view(np.bool_)),
+        partial(lloyd_max.quantize, samples, weights, levels),
+    ]
+    stream, stored = run_all(jobs, threads)
     height, width = mask.shape
     header = _HEADER.pack(_MAGIC, width, height, sigma, threshold, levels, len(stream))
-    return b"".join([header, stream, _COUNT.pack(len(samples)), samples.data])
+    return b"".join([header, stream, _COUNT.pack(len(samples)), stored.data])
 
 
 def _gaussian(sigma: float) -> NDArray[np.float32]:
@@ -76,18 +76,6 @@ def _with_frame(mask: Bytes) -> Bytes:
     known = mask.copy()
     known[0] = known[-1] = known[:, 0] = known[:, -1] = 1
     return known
-
-
-def _quantize(samples: Bytes, weights: NDArray[np.float32], levels: int) -> bytes:
-    smooth = edges.smooth_line(samples, weights)
-    stored = np.empty(len(smooth), np.uint8)
-    if 1 < levels < 256:
-        quantizer = lloyd_max.Quantizer(levels)
-        quantizer.fit(smooth)
-        quantizer.apply(smooth, stored)
-    else:
-        lloyd_max.round_samples(smooth, stored)
-    return stored.tobytes()
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,13 @@ typedef struct {
 static const float CHROMA[16] = {-.35f, -.20f, -.15f, -.10f, -.077f, -.055f, -.033f, -.011f,
                                  .011f, .033f, .055f, .077f, .10f,   .15f,   .20f,   .35f};
 
+#define IS_BIG_ENDIAN (big_endian((uint64_t)1) == 1)
+
+static inline void swap_bytes(uint32_t *words, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i++)
+        words[i] = words[i] << 24 | (words[i] & 0xFF00) << 8 | (words[i] >> 8 & 0xFF00) | words[i] >> 24;
+}
+
 static inline void scale_bytes(const uint8_t *restrict rgb, float maxval, float *restrict r, float *restrict g,
                                float *restrict b, ptrdiff_t count) {
     ptrdiff_t x = 0;

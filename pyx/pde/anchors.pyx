@@ -3,19 +3,31 @@
 import numpy as np
 
 from libc.math cimport fmaf
-from libc.stdint cimport uint8_t
-from libc.string cimport memcpy
+from libc.stdint cimport uint32_t, uint64_t, uint8_t
+from libc.string cimport memcpy, memset
 
 from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt, parallel_for
+
+
+cdef enum:
+    GROUP = 8  # pixels whose marks are tested at once
+
+
+cdef inline uint64_t marks_at(const uint8_t* marks) noexcept nogil:
+    cdef uint64_t group
+    memcpy(&group, marks, GROUP)
+    return group
 
 
 cdef bint any_marked(
     const uint8_t* corner, Py_ssize_t stride, Py_ssize_t height, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t x, y
-    cdef uint8_t seen = 0
+    cdef uint64_t seen = 0
     for y in range(height):
-        for x in range(width):
+        for x in range(width // GROUP):
+            seen |= marks_at(corner + y * stride + x * GROUP)
+        for x in range(width - width % GROUP, width):
             seen |= corner[y * stride + x]
         if seen:
             return True
@@ -86,14 +98,21 @@ def add_block_anchors(
 
 def gather(const uint8_t[:, :, ::1] image, const uint8_t[:, ::1] known):
     """The (count, 3) colours of the known pixels, in raster order. `known` holds 0 and 1."""
-    cdef Py_ssize_t count = np.count_nonzero(known), i
-    samples = np.empty((count + 1, 3), np.uint8)  # every pixel is copied, and the next one may overwrite it
+    cdef Py_ssize_t count = np.count_nonzero(known), size = known.shape[0] * known.shape[1], group, i
+    cdef Py_ssize_t groups = (size - 1) // GROUP  # a pixel is left, as each is read with the next one's first byte
+    samples = np.empty((count + 2, 3), np.uint8)  # every pixel is copied, and the next one may overwrite it
     cdef uint8_t[:, ::1] rows = samples
     cdef uint8_t* out = &rows[0, 0]
     cdef const uint8_t* pixels = &image[0, 0, 0]
     cdef const uint8_t* keep = &known[0, 0]
     with nogil:
-        for i in range(known.shape[0] * known.shape[1]):
+        for group in range(groups):
+            if marks_at(keep):
+                for i in range(GROUP):
+                    memcpy(out, pixels + 3 * i, 4)
+                    out += 3 * keep[i]
+            pixels, keep = pixels + 3 * GROUP, keep + GROUP
+        for i in range(size - groups * GROUP):
             memcpy(out, pixels + 3 * i, 3)
             out += 3 * keep[i]
     return samples[:count]
@@ -105,13 +124,26 @@ def scatter(const uint8_t[::1] samples, const uint8_t[:, ::1] known):
     cdef uint8_t[:, :, ::1] pixels = image
     cdef uint8_t* out = &pixels[0, 0, 0]
     cdef const uint8_t* sample = &samples[0]
+    cdef const uint8_t* last_sample = sample + samples.shape[0] - 3
     cdef const uint8_t* keep = &known[0, 0]
-    cdef uint8_t chosen
+    cdef const uint8_t* end = keep + known.shape[0] * known.shape[1]
+    cdef uint32_t colour
     cdef Py_ssize_t i
     with nogil:
-        for i in range(known.shape[0] * known.shape[1]):
-            chosen = -keep[i]
-            out[3 * i], out[3 * i + 1] = sample[0] & chosen, sample[1] & chosen
-            out[3 * i + 2] = sample[2] & chosen
-            sample += chosen & 3
+        while keep + GROUP < end:
+            if not marks_at(keep):
+                memset(out, 0, 3 * GROUP)
+            elif sample + 3 * GROUP > last_sample:
+                break
+            else:
+                for i in range(GROUP):  # with a fourth byte, which the next pixel overwrites
+                    memcpy(&colour, sample, 4)
+                    colour &= -<uint32_t>keep[i]
+                    memcpy(out + 3 * i, &colour, 4)
+                    sample += 3 * keep[i]
+            out, keep = out + 3 * GROUP, keep + GROUP
+        while keep < end:
+            for i in range(3):
+                out[i] = sample[i] * keep[0]
+            out, sample, keep = out + 3, sample + 3 * keep[0], keep + 1
     return image

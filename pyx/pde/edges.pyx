@@ -192,28 +192,3 @@ def find_edges(
     if zero_crossings:
         follow_edges(marks)
     return found
-
-
-def smooth_line(const uint8_t[:] samples, const float[::1] weights):
-    """Filter one long line of samples, repeating its ends."""
-    cdef Py_ssize_t count = samples.shape[0], taps = weights.shape[0], chunk = 2048, start = 0, size, i
-    result = np.empty(count, np.float32)
-    cdef float[::1] out = result
-    cdef Arena arena = Arena()
-    cdef float* padded = <float*>arena.take((chunk + taps) * sizeof(float))
-    cdef const float** lines = <const float**>arena.take(taps * sizeof(float*))
-    with nogil:
-        for i in range(taps):
-            lines[i] = padded + i
-        while start < count:
-            size = min(chunk, count - start)
-            if taps <= start < count - chunk - taps:
-                for i in range(size + taps):
-                    padded[i] = samples[start + i - taps // 2]
-            else:
-                for i in range(size + taps):
-                    padded[i] = samples[min(max(start + i - taps // 2, 0), count - 1)]
-            weigh_lines(lines, &weights[0], taps, &out[start], size)
-            start += size
-            check_interrupt()
-    return result

@@ -1,7 +1,9 @@
-from numpy import uint8, uint16, uint32
+from typing import Any
+
+from numpy import uint8
 from numpy.typing import NDArray
 
 def encode(
-    image: NDArray[uint8 | uint16], maxval: int, layout: tuple[int, float, float], threads: int
-) -> NDArray[uint32]: ...
-def decode(words: NDArray[uint32], layout: tuple[int, float, float], threads: int) -> NDArray[uint8]: ...
+    header: bytes, image: NDArray[Any], maxval: int, layout: tuple[int, float, float], threads: int
+) -> bytes: ...
+def decode(words: NDArray[uint8], is_big: bool, layout: tuple[int, float, float], threads: int) -> NDArray[uint8]: ...
