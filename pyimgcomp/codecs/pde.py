@@ -48,16 +48,16 @@ def _encode(
     mask = edges.find_edges(image, _gaussian(sigma), threshold, detector == "zero-crossing", threads)
     anchors.add_grid_anchors(mask, anchor_spacing)
     anchors.add_block_anchors(mask, image, block_size, variance_threshold, threads)
-    samples = anchors.gather(image, _with_frame(mask))
+    samples = anchors.gather(image, _with_frame(mask.copy()))
     weights = _gaussian(sigma / 2 if len(samples) > 1 else 0)
     jobs: list[Callable[[], Any]] = [
         partial(jbig.encode_bits, mask.view(np.bool_)),
         partial(lloyd_max.quantize, samples, weights, levels),
     ]
-    stream, stored = run_all(jobs, threads)
+    stream, _ = run_all(jobs, threads)
     height, width = mask.shape
     header = _HEADER.pack(_MAGIC, width, height, sigma, threshold, levels, len(stream))
-    return b"".join([header, stream, _COUNT.pack(len(samples)), stored.data])
+    return b"".join([header, stream, _COUNT.pack(len(samples)), samples.data])
 
 
 def _gaussian(sigma: float) -> NDArray[np.float32]:
@@ -73,9 +73,9 @@ def _gaussian(sigma: float) -> NDArray[np.float32]:
 
 
 def _with_frame(mask: Bytes) -> Bytes:
-    known = mask.copy()
-    known[0] = known[-1] = known[:, 0] = known[:, -1] = 1
-    return known
+    """In place."""
+    mask[0] = mask[-1] = mask[:, 0] = mask[:, -1] = 1
+    return mask
 
 
 @dataclass(frozen=True)
@@ -146,9 +146,17 @@ def _decode(data: bytes, *, solver: str, multigrid_levels: int, threads: int, ma
         run_all([partial(_fill_as_original, image[..., c], known, multigrid_levels) for c in range(3)], threads)
     else:
         diffusion = multigrid.Solver(known, threads)
-        for channel in range(3):
+        is_grey = _is_grey(file.samples.reshape(-1, 3))
+        for channel in range(1 if is_grey else 3):
             diffusion.fill(image, channel, _TOLERANCE, 255)
+        if is_grey:
+            image[..., 1] = image[..., 2] = image[..., 0].copy()
     return image
+
+
+def _is_grey(samples: Bytes) -> bool:
+    """A few samples are enough to rule out most colour pictures."""
+    return all((some[:, 0] == some[:, k]).all() for some in (samples[::257], samples) for k in (1, 2))
 
 
 def _fill_as_original(plane: Bytes, known: Bytes, levels: int) -> None:

@@ -4,6 +4,7 @@
 from libc.stdint cimport uint8_t
 
 from pyimgcomp._native.runtime.arena cimport Arena
+from pyimgcomp._native.runtime.simd cimport LANES
 
 
 cdef extern from "stencil.h" nogil:
@@ -17,7 +18,7 @@ cdef extern from "stencil.h" nogil:
         Around links
         const float* diagonal
         const uint8_t* degree
-        Py_ssize_t count
+        Py_ssize_t count, inner_end
 
     void row_split(const float* row, float* even, float* odd, Py_ssize_t pairs)
 
@@ -29,7 +30,8 @@ cdef enum:
 
 cdef enum:
     MAX_GRIDS = 34
-    BAND_CELLS = 1 << 14  # below this, sharing work between threads costs more than it saves
+    BAND_CELLS = 1 << 13  # below this, sharing work between threads costs more than it saves
+    MOST_BAND_CELLS = 1 << 20  # so that Ctrl-C is seen
 
 cdef struct Grid:
     Py_ssize_t width, height
@@ -60,7 +62,7 @@ cdef inline Py_ssize_t side_of(Py_ssize_t y, int colour) noexcept nogil:
 cdef inline Stencil stencil_of(const Grid* grid, int colour, Py_ssize_t y) noexcept nogil:
     cdef Stencil row
     cdef Py_ssize_t at = y * grid.pitch
-    row.count = grid.count
+    row.count, row.inner_end = grid.count, max(grid.count - LANES, LANES) if 0 < y < grid.height - 1 else LANES
     if grid.diagonal[colour] == NULL:
         row.diagonal, row.degree = NULL, grid.degree[colour] + at
         row.links = Around(NULL, NULL, NULL, NULL)

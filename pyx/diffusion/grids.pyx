@@ -1,11 +1,23 @@
 """The diffusion operator for a mask, and its ever coarser copies over 2×2 aggregates."""
 
 from libc.stdint cimport uint8_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport LANES
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
+
+
+cdef extern from "stencil.h" nogil:
+    void count_neighbours(
+        const uint8_t* above, const uint8_t* row, const uint8_t* below, uint8_t vertical, uint8_t* degree, uint8_t* tie,
+        Py_ssize_t width,
+    )
+    void split_bytes(const uint8_t* row, uint8_t* even, uint8_t* odd, Py_ssize_t pairs)
+    void sum_links(
+        const uint8_t* a, const uint8_t* b, const uint8_t* c, const uint8_t* d, float scale, float* out,
+        Py_ssize_t count,
+    )
 
 # Two links side by side, twice as long.
 cdef float LINK_SCALE = 0.5
@@ -49,9 +61,10 @@ cdef float* new_half(Arena arena, const Grid* grid) except NULL:
 
 
 cdef Py_ssize_t band_height(const Grid* grid, int threads) noexcept nogil:
-    """Rows a task: even, and few bands, since each recomputes a little of its neighbours."""
-    cdef Py_ssize_t rows = min(ceil_div(grid.height, threads), 256)
-    return 2 * ceil_div(max(rows, ceil_div(BAND_CELLS, grid.width)), 2)
+    """Rows a task: even, with as many bands for each thread, and few, since each recomputes a little of the next."""
+    cdef Py_ssize_t sharing = min(max(grid.width * grid.height // BAND_CELLS, 1), threads)
+    cdef Py_ssize_t bands = sharing * ceil_div(grid.width * grid.height, sharing * MOST_BAND_CELLS)
+    return 2 * ceil_div(grid.height, 2 * bands)
 
 
 cdef inline Py_ssize_t raster_pitch(const Grid* grid) noexcept nogil:
@@ -61,15 +74,7 @@ cdef inline Py_ssize_t raster_pitch(const Grid* grid) noexcept nogil:
 cdef void store_row(
     Grid* grid, Py_ssize_t y, const float* east, const float* north, const float* south, const float* diagonal
 ) noexcept nogil:
-    cdef Py_ssize_t at = y * grid.pitch, first = y & 1, i
-    cdef uint8_t* even
-    cdef uint8_t* odd
-    cdef Py_ssize_t count = grid.count
-    if grid.diagonal[0] == NULL:
-        even, odd = grid.degree[first] + at, grid.degree[1 - first] + at
-        for i in range(count):
-            even[i], odd[i] = <uint8_t><int>diagonal[2 * i], <uint8_t><int>diagonal[2 * i + 1]
-        return
+    cdef Py_ssize_t at = y * grid.pitch, first = y & 1, count = grid.count
     row_split(diagonal, grid.diagonal[first] + at, grid.diagonal[1 - first] + at, count)
     take_alternate(east, grid.links[<int>SAME] + at, count)
     take_alternate(east + side_of(y, RED), grid.links[<int>SIDE] + at, count)
@@ -83,19 +88,12 @@ cdef inline void take_alternate(const float* row, float* out, Py_ssize_t count) 
         out[i] = row[2 * i]
 
 
-cdef inline void fill(float* row, float value, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t x
-    for x in range(count):
-        row[x] = value
-
-
-cdef inline void load_links(const float* links, Py_ssize_t at, float* out, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t x
-    if links == NULL:
-        fill(out, 1, count)
+cdef inline void load_south_links(const Setup* setup, Py_ssize_t y, float* out) noexcept nogil:
+    cdef Py_ssize_t width = setup.grid.width
+    if 0 <= y < setup.grid.height - 1:
+        memcpy(out, setup.south + y * width, width * sizeof(float))
     else:
-        for x in range(count):
-            out[x] = links[at + x]
+        memset(out, 0, width * sizeof(float))
 
 
 cdef inline void load_unknown(const Setup* setup, Py_ssize_t y, float* out) noexcept nogil:
@@ -114,15 +112,9 @@ cdef void build_finest_row(const Setup* setup, Py_ssize_t y, float* scratch, Cou
     cdef float* above = scratch + 4 * span
     cdef float* here = scratch + 5 * span
     cdef float* below = scratch + 6 * span
-    load_links(setup.east, y * (width - 1), east, width - 1)
-    if y > 0:
-        load_links(setup.south, (y - 1) * width, north, width)
-    else:
-        fill(north, 0, width)
-    if y + 1 < setup.grid.height:
-        load_links(setup.south, y * width, south, width)
-    else:
-        fill(south, 0, width)
+    memcpy(east, setup.east + y * (width - 1), (width - 1) * sizeof(float))
+    load_south_links(setup, y - 1, north)
+    load_south_links(setup, y, south)
     load_unknown(setup, y - 1, above)
     load_unknown(setup, y, here)
     load_unknown(setup, y + 1, below)
@@ -153,6 +145,52 @@ cdef Couplings build_coarse_row(Setup* setup, Py_ssize_t y, float* diagonal) noe
     return row
 
 
+cdef inline float coarse_tie(float tie) noexcept nogil:
+    cdef float one = 1
+    return tie * max(LEAST_TIE_SCALE, one / (one + TIE_RESISTANCE * tie))
+
+
+cdef inline void mark_unknown(const Setup* setup, Py_ssize_t y, uint8_t* out) noexcept nogil:
+    cdef Py_ssize_t width = setup.grid.width, x
+    cdef const uint8_t* known
+    if not 0 <= y < setup.grid.height:
+        memset(out, 0, width)
+        return
+    known = setup.known + y * width
+    for x in range(width):
+        out[x] = known[x] == 0
+
+
+cdef void build_uniform_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
+    """As `build_band`, where every link is 1 and so all can be counted in bytes."""
+    cdef const Setup* setup = <Setup*>context
+    cdef const Grid* grid = setup.grid
+    cdef Py_ssize_t span = setup.span, half = ceil_div(grid.width, 2), pair, k, x, y, at
+    cdef float* scratch = setup.scratch + slot * SCRATCH_ROWS * span + LANES
+    cdef uint8_t* degree = <uint8_t*>(scratch + 4 * span)
+    cdef uint8_t* ties[2]
+    cdef uint8_t* rows[4]  # from the one above the pair to the one below it
+    cdef float* out
+    ties[0], ties[1] = <uint8_t*>(scratch + 5 * span), <uint8_t*>(scratch + 6 * span)
+    for pair in range(band * setup.band // 2, ceil_div(min((band + 1) * setup.band, grid.height), 2)):
+        for k in range(4):
+            rows[k] = <uint8_t*>(scratch + k * span)
+            mark_unknown(setup, 2 * pair - 1 + k, rows[k])
+        for k in range(2):
+            y = 2 * pair + k
+            count_neighbours(
+                rows[k], rows[k + 1], rows[k + 2], (y > 0) + (y + 1 < grid.height), degree, ties[k], grid.width
+            )
+            if y < grid.height:
+                split_bytes(degree, grid.degree[k] + y * grid.pitch, grid.degree[1 - k] + y * grid.pitch, grid.count)
+        at = pair * raster_pitch(grid + 1)
+        sum_links(rows[1] + 1, rows[1] + 2, rows[2] + 1, rows[2] + 2, LINK_SCALE, setup.coarser.east + at, half)
+        sum_links(rows[2], rows[3], rows[2] + 1, rows[3] + 1, LINK_SCALE, setup.coarser.south + at, half)
+        out = setup.coarser.tie + at
+        for x in range(half):
+            out[x] = coarse_tie(<uint8_t>(ties[0][2 * x] + ties[0][2 * x + 1] + ties[1][2 * x] + ties[1][2 * x + 1]))
+
+
 cdef void build_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     """Store a band of the grid, and aggregate it into the next coarser one."""
     cdef Setup* setup = <Setup*>context
@@ -161,7 +199,7 @@ cdef void build_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     cdef float* scratch = setup.scratch + slot * SCRATCH_ROWS * span + LANES
     cdef float* blank = scratch + 7 * span
     cdef float* spare
-    cdef float tie, one = 1
+    cdef float tie
     cdef Couplings[2] rows
     for pair in range(band * setup.band // 2, ceil_div(min((band + 1) * setup.band, grid.height), 2)):
         for k in range(2):
@@ -180,7 +218,7 @@ cdef void build_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
             setup.coarser.south[at + x] = LINK_SCALE * (rows[1].south[2 * x] + rows[1].south[2 * x + 1])
         for x in range(half):
             tie = rows[0].tie[2 * x] + rows[0].tie[2 * x + 1] + rows[1].tie[2 * x] + rows[1].tie[2 * x + 1]
-            setup.coarser.tie[at + x] = tie * max(LEAST_TIE_SCALE, one / (one + TIE_RESISTANCE * tie))
+            setup.coarser.tie[at + x] = coarse_tie(tie)
 
 
 cdef Couplings new_couplings(Arena arena, const Grid* grid) except *:
@@ -197,15 +235,15 @@ cdef class Hierarchy:
     """
 
     def __init__(
-        self, const uint8_t[:, ::1] known, const float[:, ::1] east, const float[:, ::1] south, int threads
+        self, Arena arena, const uint8_t[:, ::1] known, const float[:, ::1] east, const float[:, ::1] south,
+        int threads,
     ):
         cdef Py_ssize_t height = known.shape[0], width = known.shape[1], count
         cdef Grid* grid
         cdef Setup setup
         cdef Arena temporary = Arena()
         cdef int level
-        self.arena = Arena()
-        self.arena.reserve(height * width * (14 if east is None else 26))
+        self.arena = arena
         for level in range(MAX_GRIDS):
             count = LANES * ceil_div(width, 2 * LANES)
             grid = self.grids + level
@@ -228,7 +266,10 @@ cdef class Hierarchy:
             setup.own, setup.coarser = setup.coarser, new_couplings(temporary, grid + 1)
             setup.band, setup.has_untied = band_height(grid, threads), False
             with nogil:
-                parallel_for(build_band, &setup, ceil_div(grid.height, setup.band), threads)
+                parallel_for(
+                    build_band if grid.diagonal[0] else build_uniform_band, &setup, ceil_div(grid.height, setup.band),
+                    threads,
+                )
             setup.known = NULL
             if setup.has_untied:
                 self.hole_depth = level

@@ -11,7 +11,7 @@ multigrid as their preconditioner.
 
 from libc.float cimport FLT_EPSILON
 from libc.stdint cimport uint16_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from pyimgcomp._native.diffusion.grids cimport (
     BLACK, RED, Around, Grid, Hierarchy, Stencil, band_height, new_half, row_split, side_of, stencil_of,
@@ -29,8 +29,14 @@ cdef extern from "stencil.h" nogil:
     double row_defect(const Stencil* row, const float* centre, Around values, float* out)
     void row_step(const float* base, float scale, const float* step, float* out, Py_ssize_t count)
     void row_add_ratio(const float* values, const float* weights, float* out, Py_ssize_t count)
-    double row_measure(const float* a, const float* b, Py_ssize_t count, float* largest)
+    double row_relax_measured(const Stencil* row, const float* rhs, Around values, float* out, float* largest)
+    void row_turn(
+        const float* estimate, float beta, const float* direction, float alpha, float* values, float* out, float* copy,
+        Py_ssize_t count,
+    )
     void row_merge(const float* even, const float* odd, float* row, Py_ssize_t pairs)
+    void read_channel(const uint8_t* rgb, int channel, const uint8_t* known, float* out, Py_ssize_t width)
+    void write_channel(const float* values, int channel, const uint8_t* known, uint8_t* rgb, Py_ssize_t width)
 
 cdef enum:
     RING = 4
@@ -56,7 +62,7 @@ cdef struct Work:
     # The channel being filled. With no samples, every known pixel reads as 1.
     char* samples
     Py_ssize_t stride
-    int sample_size
+    int sample_size, channel
     const uint8_t* known
     # Vectors over the black pixels. `values` holds the known ones too.
     float* values
@@ -143,9 +149,9 @@ cdef void postsmooth_finest(const Work* work, float* scratch, Py_ssize_t top, Py
             row_select(&row, correction_row(work, y), ring_row(work, scratch, RED, y))
         if y > top:
             row, at = stencil_of(work.grid, BLACK, y - 1), (y - 1) * work.grid.pitch
-            row_relax(&row, work.residual + at, ring_around(work, scratch, BLACK, y - 1), work.estimate + at)
-            work.row_dots[y - 1] = row_measure(
-                work.residual + at, work.estimate + at, row.count, work.row_peaks + y - 1
+            work.row_dots[y - 1] = row_relax_measured(
+                &row, work.residual + at, ring_around(work, scratch, BLACK, y - 1), work.estimate + at,
+                work.row_peaks + y - 1,
             )
 
 
@@ -193,18 +199,18 @@ cdef void update_direction(const Work* work, float* scratch, Py_ssize_t top, Py_
     """Take the last step, write the next direction into `spare`, and apply the operator to it."""
     cdef Grid* grid = work.grid
     cdef Stencil row
+    cdef const float* previous
+    cdef float* out
     cdef Py_ssize_t y, at
     for y in range(top - 2, bottom + 2):
         at = y * grid.pitch
-        if within(grid, y, 0):
-            row_step(
-                work.estimate + at, work.beta, work.direction + at if work.alpha else work.blank,
-                ring_row(work, scratch, BLACK, y), grid.count,
-            )
+        previous, out = work.direction + at if work.alpha else work.blank, ring_row(work, scratch, BLACK, y)
         if top <= y < bottom:
-            memcpy(work.spare + at, ring_row(work, scratch, BLACK, y), grid.count * sizeof(float))
-            if work.alpha:
-                row_step(work.values + at, work.alpha, work.direction + at, work.values + at, grid.count)
+            row_turn(
+                work.estimate + at, work.beta, previous, work.alpha, work.values + at, out, work.spare + at, grid.count
+            )
+        elif within(grid, y, 0):
+            row_step(work.estimate + at, work.beta, previous, out, grid.count)
         if within(grid, y - 1, top - 1):
             row = stencil_of(grid, RED, y - 1)
             row_relax(
@@ -246,17 +252,18 @@ cdef inline void write_samples(
     Py_ssize_t width,
 ) noexcept nogil:
     cdef Py_ssize_t x
+    cdef int kept
     cdef float largest = 255 if Sample is uint8_t else 65535
     if Sample is float:
         for x in range(width):
             if not known[x]:
                 samples[x * stride] = values[x]
     else:
-        # Known pixels are rewritten with their own values, which saves a branch.
         for x in range(width):
             rounded[x] = <int>(min(max(values[x], <float>0), largest) + <float>0.5)
-        for x in range(width):
-            samples[x * stride] = <Sample>rounded[x]
+        for x in range(width):  # without a branch, which would be a coin toss
+            kept = -(known[x] != 0)
+            samples[x * stride] = samples[x * stride] & kept | <Sample>rounded[x] & ~kept
 
 
 cdef void load_row(const Work* work, float* scratch, Py_ssize_t y, float* red, float* black) noexcept nogil:
@@ -276,7 +283,7 @@ cdef void load_row(const Work* work, float* scratch, Py_ssize_t y, float* red, f
     elif work.stride == 1:
         read_samples(<uint8_t*>samples, 1, known, row, width)
     elif work.stride == 3:
-        read_samples(<uint8_t*>samples, 3, known, row, width)
+        read_channel(<uint8_t*>samples - work.channel, work.channel, known, row, width)
     else:
         read_samples(<uint8_t*>samples, work.stride, known, row, width)
     memset(row + width, 0, (2 * work.grid.count - width) * sizeof(float))
@@ -352,15 +359,15 @@ cdef void find_exact_residual(
 cdef void store(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
     cdef Py_ssize_t width = work.grid.width, y
     cdef float* row = spare_row(work, scratch, 0)
-    cdef float* known_red = spare_row(work, scratch, 1)
+    cdef Stencil red
     cdef int* rounded = <int*>spare_row(work, scratch, 2)
     cdef float* halves[2]
     cdef const uint8_t* known
     cdef char* samples
     for y in range(top, bottom):
         halves[0], halves[1] = ring_row(work, scratch, RED, y), work.values + y * work.grid.pitch
-        load_row(work, scratch, y, known_red, halves[0])
-        complete_red_row(work, y, known_red, halves[0])
+        red = stencil_of(work.grid, RED, y)
+        row_relax(&red, work.blank, half_around(work.grid, work.values, RED, y), halves[0])
         row_merge(halves[y & 1], halves[1 - (y & 1)], row, work.grid.count)
         known, samples = work.known + y * width, work.samples + y * width * work.stride * work.sample_size
         if work.sample_size == 4:
@@ -369,6 +376,8 @@ cdef void store(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bot
             write_samples(<uint16_t*>samples, work.stride, known, row, rounded, width)
         elif work.stride == 1:
             write_samples(<uint8_t*>samples, 1, known, row, rounded, width)
+        elif work.stride == 3:
+            write_channel(row, work.channel, known, <uint8_t*>samples - work.channel, width)
         else:
             write_samples(<uint8_t*>samples, work.stride, known, row, rounded, width)
 
@@ -400,12 +409,13 @@ cdef class Solver:
         ):
             raise ValueError(f"link weights must be {height}×{width - 1} and {height - 1}×{width}")
         self.known, self.arena = known, Arena()
-        self.hierarchy = Hierarchy(known, east, south, threads)
+        # One block for the grids and the vectors, which the allocator can then keep for the next picture.
+        self.arena.reserve((height + 3) * (width + 4 * LANES) * (26 if east is None else 38))
+        self.hierarchy = Hierarchy(self.arena, known, east, south, threads)
         cdef Work* work = &self.work
         cdef Grid* grid = self.hierarchy.grids
         work.known, work.span = &known[0, 0], grid.pitch + LANES
         work.threads = min(threads, ceil_div(height, band_height(grid, threads)))
-        self.arena.reserve(7 * (height + 3) * grid.pitch * sizeof(float))
         work.values, work.residual = new_half(self.arena, grid), new_half(self.arena, grid)
         work.estimate, work.direction = new_half(self.arena, grid), new_half(self.arena, grid)
         work.change, work.spare = new_half(self.arena, grid), new_half(self.arena, grid)
@@ -501,7 +511,7 @@ cdef class Solver:
         """
         if (image.shape[0], image.shape[1]) != (self.known.shape[0], self.known.shape[1]):
             raise ValueError("the image and the mask differ in size")
-        self.work.samples = <char*>&image[0, 0, channel]
+        self.work.samples, self.work.channel = <char*>&image[0, 0, channel], channel
         self.work.stride, self.work.sample_size = image.shape[2], sizeof(Sample)
         with nogil:
             self.solve(tolerance, scale)

@@ -1,10 +1,19 @@
-/* Row loops of PDE1's edge detector. The format's bytes depend on the order and fusing written here. */
+/* Row loops of PDE1's encoder. The format's bytes depend on the order and fusing written here. */
 #pragma once
 #include "simd.h"
 
 static inline void widen_rgb(const uint8_t *restrict rgb, float *restrict red, float *restrict green,
                              float *restrict blue, ptrdiff_t width) {
-    for (ptrdiff_t x = 0; x < width; x++) {
+    ptrdiff_t x = 0;
+#ifdef __AVX2__
+    for (; x + LANES <= width; x += LANES) {
+        __m256i samples[3];
+        float *planes[3] = {red, green, blue};
+        load_rgb8(rgb + 3 * x, samples);
+        for (int c = 0; c < 3; c++) f8_store(planes[c] + x, _mm256_cvtepi32_ps(samples[c]));
+    }
+#endif
+    for (; x < width; x++) {
         red[x] = rgb[3 * x];
         green[x] = rgb[3 * x + 1];
         blue[x] = rgb[3 * x + 2];
@@ -16,12 +25,14 @@ static inline void weigh_lines(const float *const *lines, const float *weights, 
                                ptrdiff_t width) {
     ptrdiff_t x = 0;
 #ifdef __AVX2__
-    for (; x + 4 * LANES <= width; x += 4 * LANES) {
-        f8 sum[4] = {f8_all(0), f8_all(0), f8_all(0), f8_all(0)};
-        for (int k = 0; k < taps; k++)
-            for (int i = 0; i < 4; i++)
+    for (; x < width && width >= 8 * LANES; x += 8 * LANES) {
+        if (x > width - 8 * LANES) x = width - 8 * LANES; /* the last stretch overlaps the one before */
+        f8 sum[8];
+        for (int i = 0; i < 8; i++) sum[i] = f8_mul(f8_load(lines[0] + x + i * LANES), f8_all(weights[0]));
+        for (int k = 1; k < taps; k++)
+            for (int i = 0; i < 8; i++)
                 sum[i] = _mm256_fmadd_ps(f8_load(lines[k] + x + i * LANES), f8_all(weights[k]), sum[i]);
-        for (int i = 0; i < 4; i++) f8_store(out + x + i * LANES, sum[i]);
+        for (int i = 0; i < 8; i++) f8_store(out + x + i * LANES, sum[i]);
     }
 #endif
     for (; x < width; x++) {
@@ -45,4 +56,15 @@ static inline void mark_strong_laplacians(const float *restrict above, const flo
         float b = laplacian(above, row, below, x + 2 * pitch);
         marks[x] = sqrtf(fmaf(b, b, fmaf(r, r, g * g))) > threshold;
     }
+}
+
+/* Bit i is flags[i], for 64 flags that are 0 or 1. */
+INLINE uint64_t flag_bits(const uint8_t *flags) {
+    uint64_t bits = 0;
+#ifdef __AVX2__
+    for (int i = 0; i < 64; i += 32) bits |= (uint64_t)(uint32_t)_mm256_movemask_epi8(_mm256_slli_epi16(load256(flags + i), 7)) << i;
+#else
+    for (int i = 0; i < 64; i += 8) bits |= load_big_endian(flags + i) * 0x8040201008040201 >> 56 << i;
+#endif
+    return bits;
 }

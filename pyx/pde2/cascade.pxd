@@ -2,6 +2,7 @@
 # first of its pixels; docs/formats/pde2.md defines them. Everything here is part of that format.
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
+from libc.string cimport memcpy
 
 from pyimgcomp._native.runtime.arena cimport Arena
 
@@ -30,7 +31,7 @@ cdef enum:
 cdef enum:
     MAX_SIDE = 1024
     MAX_GRIDS = 11
-    SWEEPS = 2  # on each grid
+    SWEEPS = 2  # on each grid, as `diffuse` spells them out
 
 cdef struct Links:
     int32_t[4] to  # the node itself, where there is no link
@@ -39,9 +40,10 @@ cdef struct Grid:
     Py_ssize_t count, width
     uint8_t* shapes
     int32_t* parents  # -1 for a root: a node above the pixels that has no links
-    Links* links  # these three are NULL on the grid of pixels
+    Links* links  # these four are NULL on the grid of pixels
     uint32_t* blocks  # row << 16 | column
     int32_t* areas
+    uint8_t* seeds_above  # among the four coarser nodes around it
     Colour* diffused
     Colour* values  # the same, with this grid's stored values in place
     uint8_t* marks  # not 0 where a value is stored
@@ -82,6 +84,12 @@ cdef inline Links parents_around(const Grid* grid, int32_t node) noexcept nogil:
     around.to[2] = grid.parents[link_of(grid, node, SOUTH) if odd & ODD_Y else node]
     around.to[3] = grid.parents[link_of(grid, beside, SOUTH) if odd & ODD_Y else beside]
     return around
+
+
+cdef inline uint64_t eight_bytes(const uint8_t* at) noexcept nogil:
+    cdef uint64_t together
+    memcpy(&together, at, 8)
+    return together
 
 
 cdef inline int count_sides(int sides) noexcept nogil:

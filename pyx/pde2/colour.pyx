@@ -7,11 +7,10 @@ from libc.stdint cimport uint8_t
 from pyimgcomp._native.pde2.cascade cimport MIDDLE, Cascade, Colour
 
 
-# 4096 over the square roots of 3, 2 and 6.
-cdef enum:
-    LUMA = 2365
-    ORANGE = 2896
-    PURPLE = 1672
+cdef extern from "colour.h" nogil:
+    enum: LUMA, ORANGE, PURPLE
+    uint8_t to_byte(int scaled)
+    void colours_to_rgb(const void* colours, uint8_t* rgb, Py_ssize_t count)
 
 
 def from_pixels(const uint8_t[:, :, ::1] pixels):
@@ -30,28 +29,19 @@ def from_pixels(const uint8_t[:, :, ::1] pixels):
     return colours
 
 
-cdef inline uint8_t to_byte(int scaled) noexcept nogil:
-    return min(max((scaled >> 16) + 128, 0), 255)
-
-
-def to_pixels(Cascade cascade):
-    """The finished tile, as (height, width, channels) bytes."""
-    pixels = np.empty((cascade.height, cascade.width, cascade.channels), np.uint8)
-    cdef uint8_t[::1] flat = pixels.reshape(-1)
-    cdef uint8_t* out = &flat[0]
+def to_pixels(Cascade cascade, uint8_t[:, :, :] pixels):
+    """Draw the finished tile into (height, width, channels) bytes, whose rows are contiguous."""
     cdef const Colour* colours = cascade.grids[0].values
-    cdef Py_ssize_t count = cascade.grids[0].count, i
-    cdef int luma, orange, purple
+    cdef Py_ssize_t width = cascade.width, x, y
+    cdef uint8_t* out
+    if (pixels.shape[0], pixels.shape[1], pixels.shape[2]) != (cascade.height, width, cascade.channels):
+        raise ValueError("the pixels and the cascade differ in size")
     with nogil:
-        if cascade.channels == 1:
-            for i in range(count):
-                out[i] = to_byte(LUMA * (colours[i].channel[0] - MIDDLE))
-        else:
-            for i in range(count):
-                luma = LUMA * (colours[i].channel[0] - MIDDLE)
-                orange = ORANGE * (colours[i].channel[1] - MIDDLE)
-                purple = PURPLE * (colours[i].channel[2] - MIDDLE)
-                out[3 * i] = to_byte(luma + purple + orange)
-                out[3 * i + 1] = to_byte(luma - 2 * purple)
-                out[3 * i + 2] = to_byte(luma + purple - orange)
-    return pixels
+        for y in range(cascade.height):
+            out = &pixels[y, 0, 0]
+            if cascade.channels == 1:
+                for x in range(width):
+                    out[x] = to_byte(LUMA * (colours[x].channel[0] - MIDDLE))
+            else:
+                colours_to_rgb(colours, out, width)
+            colours += width

@@ -4,8 +4,10 @@ import numpy as np
 
 from libc.stdint cimport uint32_t, uint8_t
 
-from pyimgcomp._native.entropy.mixing cimport Mixer, code_mixed, logistic_tables
+from pyimgcomp._native.entropy.mixing cimport Logistic, Mixer, code_mixed, logistic_tables
 from pyimgcomp._native.entropy.rangecoder cimport Coder, Model, Readers, Writers, code_bit
+from pyimgcomp._native.pde2.cascade cimport eight_bytes
+from pyimgcomp._native.pde2.rare_bits cimport code_rare_bit
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.workers cimport ceil_div
 
@@ -21,6 +23,7 @@ cdef enum:
     ARRIVING_CUTS = 4
 
 cdef struct CutModels:
+    const Logistic* tables
     Model run
     Model[LONE_BINS] lone
     Model[STAGES][INPUTS][1 << HASH_BITS] by_template
@@ -43,7 +46,7 @@ cdef inline int code_mixed_cut(
     for i in range(INPUTS):
         inputs[i] = &models.by_template[stage][i][contexts[i]]
     return code_mixed(
-        coder, logistic_tables(), &models.mixers[stage][arriving], inputs, INPUTS, LEARNING_SHIFT, bit
+        coder, models.tables, &models.mixers[stage][arriving], inputs, INPUTS, LEARNING_SHIFT, bit
     )
 
 
@@ -56,7 +59,7 @@ cdef inline int code_pixel(Coder* coder, CutModels* models, const uint8_t* at, P
         | near(at, pitch, -2, 0) << 8 | near(at, pitch, 0, 2) << 10
     )
     if contexts[1] == 0:
-        if not code_bit(coder, &models.lone[0], cuts != 0):
+        if not code_rare_bit(coder, &models.lone[0], cuts != 0):
             return 0
         if code_bit(coder, &models.lone[1], cuts == 3):
             return 3
@@ -77,26 +80,26 @@ cdef inline int code_pixel(Coder* coder, CutModels* models, const uint8_t* at, P
     return west | code_mixed_cut(coder, models, contexts, 1 + west, arriving, cuts >> 1) << 1
 
 
-cdef inline bint any_cut(const uint8_t* row, Py_ssize_t count) noexcept nogil:
-    cdef uint8_t found = 0
-    cdef Py_ssize_t x
-    for x in range(count):
-        found |= row[x]
-    return found != 0
+cdef inline bint any_cut(const uint8_t* run) noexcept nogil:
+    return eight_bytes(run) | eight_bytes(run + 8) != 0
 
 
-cdef void code_cuts(Coder* coder, CutModels* models, uint8_t[:, ::1] padded) noexcept nogil:
+cdef void code_cuts(Coder* shared, CutModels* models, uint8_t[:, ::1] padded) noexcept nogil:
     cdef Py_ssize_t pitch = padded.shape[1], width = pitch - 2 * MARGIN - RUN, run, start, x, y
+    cdef Coder own = shared[0]  # a copy may stay in registers
+    cdef Coder* coder = &own
     cdef uint8_t* row
+    models.tables = logistic_tables()
     for y in range(MARGIN, padded.shape[0]):
         row = &padded[y, MARGIN]
         for run in range(ceil_div(width, RUN)):
             start = run * RUN
-            if not (row[start - 1] or any_cut(row + start - pitch, RUN)):
-                if not code_bit(coder, &models.run, any_cut(row + start, RUN)):
+            if not (row[start - 1] or any_cut(row + start - pitch)):
+                if not code_rare_bit(coder, &models.run, any_cut(row + start)):
                     continue
             for x in range(start, min(start + RUN, width)):
                 row[x] = code_pixel(coder, models, row + x, pitch)
+    shared[0] = own
 
 
 def _blank(height, width):

@@ -5,15 +5,16 @@ from libc.stdlib cimport abs
 
 from pyimgcomp._native.entropy.mixing cimport logistic_tables
 from pyimgcomp._native.entropy.rangecoder cimport (
-    Coder, Model, NumberModel, Readers, Writer, Writers, bit_length, code_bit, code_number,
+    Coder, Model, NumberModel, Readers, Writer, Writers, bit_length, code_number,
 )
 from pyimgcomp._native.pde2.cascade cimport (
-    CLOSED, EAST, FIRST_CHILD, FIXED, LARGEST, MAX_GRIDS, NORTH, ODD_X, WEST, Cascade, Colour, Grid, Links, middle_grey,
-    parents_around,
+    CLOSED, EAST, FIRST_CHILD, FIXED, LARGEST, MAX_GRIDS, NORTH, ODD_X, WEST, Cascade, Colour, Grid, Links,
+    middle_grey,
 )
+from pyimgcomp._native.pde2.rare_bits cimport code_rare_bit
 from pyimgcomp._native.pde2.sites cimport (
     INPUTS, Residual, Site, SiteModels, Target, choose_residual, code_residual, code_stored, reconstruct, fit_slopes,
-    pays_to_store, mark_of, signed_class, squared_error,
+    pays_to_store, mark_of, ratio_class, signed_class, squared_error,
 )
 from pyimgcomp._native.pde2.tonal cimport Targets
 from pyimgcomp._native.runtime.arena cimport Arena
@@ -98,7 +99,7 @@ cdef inline void describe(Site* site, const Grid* grid, int level, int32_t node,
         around[i] = grid.values[links.to[i]]
         variation += abs(grid.diffused[links.to[i]].channel[0] - own)
         laplacian += grid.diffused[links.to[i]].channel[0] - own
-    cdef int gradient = min(bit_length(4 * variation // step), 7)
+    cdef int gradient = ratio_class(4 * variation, step, 7)
     fit_slopes(site, around)
     site.kind = scale
     site.earlier_marks[0], site.earlier_marks[1] = grid.marks[west], grid.marks[north]
@@ -118,11 +119,10 @@ cdef inline void describe(Site* site, const Grid* grid, int level, int32_t node,
 
 cdef void code_grid(Coder* coder, Seeds* seeds, Grid* grid, int level, const Target* targets) noexcept nogil:
     cdef const uint8_t* marks = grid.marks
-    cdef Links around
     cdef Site site
     cdef Residual residual
     cdef int32_t node, north
-    cdef int above, stored, i
+    cdef int above, stored
     cdef bint isolated
     cdef float distortion
     cdef Model* model
@@ -130,9 +130,7 @@ cdef void code_grid(Coder* coder, Seeds* seeds, Grid* grid, int level, const Tar
         if grid.parents[node] < 0:
             code_root(coder, seeds, grid, node, targets + node if Coder is Writer else NULL)
             continue
-        around, north, above = parents_around(grid, node), grid.links[node].to[<int>NORTH], 0
-        for i in range(4):
-            above += grid[1].marks[around.to[i]] > 0
+        north, above = grid.links[node].to[<int>NORTH], grid.seeds_above[node]
         # Most nodes have no seed near them, and one quick model serves those.
         isolated = not (
             above | marks[grid.links[node].to[<int>WEST]] | marks[north] | marks[grid.links[north].to[<int>EAST]]
@@ -149,7 +147,7 @@ cdef void code_grid(Coder* coder, Seeds* seeds, Grid* grid, int level, const Tar
                 stored = pays_to_store(
                     &seeds.sites, &site, model if isolated else NULL, targets + node, distortion, &residual
                 )
-        if isolated and not code_bit(coder, model, stored):
+        if isolated and not code_rare_bit(coder, model, stored):
             continue
         site = plain_site(seeds, grid, node)
         describe(&site, grid, level, node, above)

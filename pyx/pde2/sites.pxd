@@ -129,6 +129,12 @@ cdef inline int code_stored(Sink* sink, SiteModels* models, const Site* site, in
     return code_choice(sink, models.tables, &models.stored_mixers[site.kind], inputs, INPUTS, stored)
 
 
+cdef inline int ratio_class(uint32_t value, uint32_t step, int most) noexcept nogil:
+    """min(bit_length(value // step), most), without the division."""
+    cdef int shift = max(bit_length(value) - bit_length(step), 0)
+    return min(shift + (value >> shift >= step), most)
+
+
 cdef inline int clamp(int value, int reach) noexcept nogil:
     return min(max(value, -reach), reach)
 
@@ -183,7 +189,7 @@ cdef inline void fit_slopes(Site* site, const Colour* around) noexcept nogil:
                 chroma_change += abs(change)
     for c in range(2):
         site.slopes[c] = clamp(products[c] // (1 + (spread >> SLOPE_SHIFT)), 2 << SLOPE_SHIFT)
-    site.chroma_activity = min(bit_length(2 * chroma_change // site.step), 7)
+    site.chroma_activity = ratio_class(2 * chroma_change, site.step, 7)
 
 
 cdef inline float squared_error(const Target* target, Colour colour) noexcept nogil:
@@ -243,5 +249,5 @@ cdef inline bint pays_to_store(
 
 cdef inline int signed_class(int difference, int step, int reach) noexcept nogil:
     """From 0 to 2 * reach: the difference's sign and the bit length of its size in half steps."""
-    cdef int size = min(bit_length(<uint32_t>(2 * abs(difference)) // <uint32_t>step), reach)
+    cdef int size = ratio_class(2 * abs(difference), step, reach)
     return reach + (size if difference > 0 else -size)

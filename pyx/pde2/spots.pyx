@@ -6,23 +6,28 @@ Each is predicted from the diffused picture around it and the spots before it, w
 import numpy as np
 
 from libc.math cimport rint
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint64_t, uint8_t
 from libc.stdlib cimport abs
 from libc.string cimport memset
 
 from pyimgcomp._native.entropy.mixing cimport logistic_tables
 from pyimgcomp._native.entropy.rangecoder cimport (
-    Coder, Model, NumberModel, Reader, Readers, Writer, Writers, bit_length, code_bit, code_signed,
+    Coder, Model, NumberModel, Reader, Readers, Writer, Writers, code_bit, code_signed,
 )
-from pyimgcomp._native.pde2.cascade cimport CLOSED, LARGEST, LUMA_REACH, MIDDLE, Cascade, Colour, Grid
+from pyimgcomp._native.pde2.cascade cimport CLOSED, LARGEST, LUMA_REACH, MIDDLE, Cascade, Colour, Grid, eight_bytes
+from pyimgcomp._native.pde2.rare_bits cimport code_rare_bit
 from pyimgcomp._native.pde2.sites cimport (
     Residual, Site, SiteModels, Target, clamp, code_residual, code_stored, fit_slopes, mark_of, pays_to_store,
-    reconstruct, signed_class, squared_error,
+    ratio_class, reconstruct, signed_class, squared_error,
 )
 from pyimgcomp._native.pde2.tonal cimport Targets
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt
 
+
+cdef extern from "spots.h" nogil:
+    const uint64_t TOP_BITS
+    void weigh_taps(const uint64_t* taps, const short* weights, int32_t* totals)
 
 # The neighbours that a spot is predicted from. The first six come before it.
 cdef enum:
@@ -30,7 +35,7 @@ cdef enum:
 
 cdef enum:
     EARLIER = 6
-    TAPS = 14
+    TAPS = 14  # as spots.h has it
     TAP_CLASSES = 2  # west and north, or the rest
     GROUPS = 20
     WEIGHT_SHIFT = 5
@@ -73,16 +78,15 @@ cdef inline void locate(const Spots* spots, int x, int y, int32_t* at) noexcept 
 
 
 cdef inline Colour difference(Colour first, Colour second) noexcept nogil:
-    cdef int c
-    for c in range(4):
-        first.channel[c] -= second.channel[c]
+    """No channel borrows from the next, as each has its top bit set for the while."""
+    first.lanes = ((first.lanes | TOP_BITS) - second.lanes) ^ TOP_BITS
     return first
 
 
 cdef inline Colour predict(const Spots* spots, int32_t here, Surroundings* near) noexcept nogil:
     cdef const Colour* diffused = spots.grid.diffused
     cdef Colour own = diffused[here]
-    cdef int32_t[4] total = [0, 0, 0, 0]
+    cdef int32_t[4] total
     cdef int i, c, across, along
     for i in range(EARLIER):
         near.taps[i] = difference(spots.grid.values[near.at[i]], diffused[near.at[i]])
@@ -98,9 +102,7 @@ cdef inline Colour predict(const Spots* spots, int32_t here, Surroundings* near)
             near.group = 16 + (across > 6 * along)
         elif along > 2 * across:
             near.group = 18 + (along > 6 * across)
-    for i in range(TAPS):
-        for c in range(4):
-            total[c] += spots.weights[near.group][i] * near.taps[i].channel[c]
+    weigh_taps(&near.taps[0].lanes, spots.weights[near.group], total)
     for c in range(3):
         own.channel[c] = min(max(own.channel[c] + ((total[c] + (1 << WEIGHT_SHIFT - 1)) >> WEIGHT_SHIFT), 0), LARGEST)
     own.channel[0] = MIDDLE + clamp(own.channel[0] - MIDDLE, LUMA_REACH)
@@ -125,8 +127,8 @@ cdef inline void describe(const Spots* spots, int32_t here, Surroundings* near, 
         correction_sum += abs(site.prediction.channel[i] - diffused[here].channel[i])
         contrast_sum += abs(diffused[near.at[<int>E]].channel[i] - diffused[near.at[<int>W]].channel[i])
         contrast_sum += abs(diffused[near.at[<int>S]].channel[i] - diffused[near.at[<int>N]].channel[i])
-    cdef int correction = min(bit_length(8 * correction_sum // site.step), 7)
-    cdef int contrast = min(bit_length(2 * contrast_sum // site.step), 7)
+    cdef int correction = ratio_class(8 * correction_sum, site.step, 7)
+    cdef int contrast = ratio_class(2 * contrast_sum, site.step, 7)
     site.kind = (closed != 0) + 2 * (pattern & 3)
     site.stored_contexts[0] = pattern << 2 | correction >> 1
     site.stored_contexts[1] = (correction << 3 | contrast) << 2 | (closed != 0) << 1 | (pattern & 3 != 0)
@@ -156,8 +158,8 @@ cdef inline void describe_value(const Spots* spots, int32_t here, const Surround
     ) * 2 + (site.kind & 1)
     site.luma_contexts[1] = (
         signed_class(spots.grid.diffused[here].channel[0] - luma, step, 4) * 5
-        + min(bit_length(max(luma - least, 0) // step), 4)
-    ) * 5 + min(bit_length(max(most - luma, 0) // step), 4)
+        + ratio_class(max(luma - least, 0), step, 4)
+    ) * 5 + ratio_class(max(most - luma, 0), step, 4)
     site.luma_contexts[2] = min(activity, 31) * 8 + (luma >> 10)
 
 
@@ -215,20 +217,28 @@ cdef inline float distortion_at(const Spots* spots, int32_t here) noexcept nogil
     return target.inverse_lambda * squared_error(&target, spots.grid.diffused[here])
 
 
+cdef inline bint is_isolated(const Spots* spots, int x, int y) noexcept nogil:
+    """Whether the pixel has no cut, and no spot just before it. Without a cut it is not on the tile's border."""
+    cdef int32_t here = y * spots.grid.width + x
+    cdef const uint8_t* marks = spots.grid.marks + here
+    if spots.grid.shapes[here] & CLOSED:
+        return False
+    cdef const uint8_t* above = marks - spots.grid.width
+    return not ((marks - 1)[0] | (above - 1)[0] | above[0] | above[1])
+
+
 cdef inline void code_spot(Coder* coder, Spots* spots, int x, int y) noexcept nogil:
     cdef int32_t here = y * spots.grid.width + x
-    cdef const uint8_t* marks = spots.grid.marks
     cdef Surroundings near
     cdef Site site
     cdef Residual residual = Residual([0, 0, 0])
     cdef Target target
     cdef float distortion = 0
-    cdef bint stored = False, isolated
+    cdef bint stored = False, isolated = is_isolated(spots, x, y)
+    if Coder is Reader:  # most pixels end here
+        if isolated and not code_rare_bit(coder, &spots.isolated, False):
+            return
     locate(spots, x, y, near.at)
-    isolated = not (
-        spots.grid.shapes[here] & CLOSED
-        | marks[near.at[<int>W]] | marks[near.at[<int>N]] | marks[near.at[<int>NW]] | marks[near.at[<int>NE]]
-    )
     site.step, site.channels = spots.step, spots.channels
     site.least_luma, site.most_luma = MIDDLE - LUMA_REACH, MIDDLE + LUMA_REACH
     if Coder is Writer:
@@ -241,8 +251,8 @@ cdef inline void code_spot(Coder* coder, Spots* spots, int x, int y) noexcept no
             )
             if stored and spots.moments:
                 accumulate(spots, here, &near, &site, &target)
-    if isolated and not code_bit(coder, &spots.isolated, stored):
-        return
+        if isolated and not code_bit(coder, &spots.isolated, stored):
+            return
     if Coder is Reader or distortion <= LEAST_DISTORTION:
         describe(spots, here, &near, &site)
     if isolated or code_stored(coder, &spots.sites, &site, stored):
@@ -255,9 +265,11 @@ cdef inline void code_spot(Coder* coder, Spots* spots, int x, int y) noexcept no
 cdef inline bint follows_spots(const Spots* spots, int start, int end, int y) noexcept nogil:
     """Whether a run of pixels has a spot just before it or above it."""
     cdef const uint8_t* row = spots.grid.marks + y * spots.grid.width
-    cdef uint8_t found = row[start - 1] if start else 0
+    cdef uint64_t found = row[start - 1] if start else 0
     cdef int x
-    if y:
+    if y and end - start == RUN:
+        found |= eight_bytes(row + start - spots.grid.width) | eight_bytes(row + start + 8 - spots.grid.width)
+    elif y:
         for x in range(start, end):
             found |= row[x - spots.grid.width]
     return found != 0
@@ -275,7 +287,7 @@ cdef int code_rows(Coder* coder, Spots* spots) except -1 nogil:
                 if Coder is Writer:
                     for x in range(start, end):
                         gain += max(distortion_at(spots, y * width + x) - LONE_SPOT_BITS, 0)
-                if not code_bit(coder, &spots.run, gain > RUN_BITS):
+                if not code_rare_bit(coder, &spots.run, gain > RUN_BITS):
                     continue
             for x in range(start, end):
                 code_spot(coder, spots, x, y)

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import pyimgcomp
+from pyimgcomp._native.pde.lloyd_max import quantize
 from pyimgcomp.codecs import jbig, pde
 from tests.support import (
     CONFORMANCE,
@@ -145,3 +146,37 @@ def test_a_vanishing_sigma_smooths_nothing(sigma):
 def test_a_filter_wider_than_the_image():
     image = picture(5, 9)
     assert pde.known_pixels(pyimgcomp.encode(image, "pde", sigma=100, variance_threshold=0)).sum() == 24
+
+
+def lloyd_max(samples, levels):
+    """Step 6 of the format page, summing every cell in every round."""
+    points = np.float32(255) / np.float32(levels - 1) * np.arange(levels, dtype=np.float32)
+
+    def cells():
+        return (samples[:, None] <= np.append((points[:-1] + points[1:]) / 2, np.inf)).argmax(axis=1)
+
+    for _ in range(100):
+        found, before = cells(), points.copy()
+        for cell in np.unique(found):
+            points[cell] = np.cumsum(samples[found == cell])[-1] / np.float32(np.sum(found == cell))
+        if np.abs(points - before).max() < np.float32(0.01):
+            break
+    return (points[cells()].astype(float) + 0.5).astype(np.uint8)
+
+
+@pytest.mark.parametrize("count", [1, 2, 511, 513, 1400])
+@pytest.mark.parametrize("levels", [2, 3, 16, 52, 128, 255])
+def test_summing_only_changed_cells_gives_the_plain_quantiser(count, levels):
+    samples = np.random.default_rng([count, levels]).normal((30, 128, 240), 40, (count, 3)).clip(0, 255).astype("u1")
+    weights = np.array([1, 30, 1], np.float32) / 32  # exact, so that fusing cannot matter
+    smooth = ndimage.correlate1d(samples.astype(np.float32), weights, axis=0, mode="nearest")
+    quantize(samples, weights, levels)
+    np.testing.assert_array_equal(samples.T, [lloyd_max(line, levels) for line in smooth.T])
+
+
+@pytest.mark.parametrize("tinted", [None, (1, 0), (3, 2)])
+def test_a_grey_picture_is_solved_once_and_a_nearly_grey_one_is_not(tinted):
+    samples = np.random.default_rng(5).integers(0, 128, (39, 1), np.uint8).repeat(3, axis=1)
+    if tinted:
+        samples[tinted] += 100
+    assert_exact(pde1(MASK, samples))

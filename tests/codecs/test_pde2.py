@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import pyimgcomp
+from pyimgcomp._native.pde2 import colour
 from pyimgcomp.analysis._demo import drawn_picture
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import pde2
+from pyimgcomp.codecs.pde2 import _tile
 from pyimgcomp.codecs.pde2._harmonic import Inpainting
 from pyimgcomp.core import container
 from pyimgcomp.core.fields import Cursor, varint
@@ -69,6 +71,17 @@ def test_a_frozen_file_keeps_its_pixels():
 def test_the_format_page_gives_the_same_pixels(image, quality):
     data = encode(image, quality=quality)
     np.testing.assert_array_equal(model_of(data).pixels.reshape(image.shape), pyimgcomp.decode(data))
+
+
+@pytest.mark.parametrize("density", [0.02, 0.2, 0.5])
+@pytest.mark.parametrize("shape", [(1, 6), (7, 1), (2, 2), (17, 26), (24, 19)], ids=str)
+def test_any_cuts_give_the_grids_of_the_format_page(shape, density):
+    """Unlike a region's border, these have loose ends, and make links that run only one way."""
+    image, flags = picture(*shape), np.random.default_rng(shape).random((2, *shape)) < density
+    cuts = (flags[0] + 2 * flags[1]).astype(np.uint8)
+    stream = _tile._encode_with_cuts(image, colour.from_pixels(image), cuts, _tile.Setting(60, 1)).data
+    data = wrapped(b"\0" + varint(60) + stream, shape[1], shape[0])
+    np.testing.assert_array_equal(model_of(data).pixels, pyimgcomp.decode(data))
 
 
 def test_diffusion_does_not_cross_a_cut():

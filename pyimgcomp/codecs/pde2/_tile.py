@@ -78,7 +78,8 @@ def _encode_with_cuts(pixels: Bytes, colours: Colours, cuts: Bytes, setting: Set
     cut_coder.write(stream, cuts)
     seeds.write(stream, targets, step)
     spots.write(stream, targets, step, weights, fitting=False)
-    return Coded(stream.finish(), squared_error(pixels, colour.to_pixels(cascade)))
+    colour.to_pixels(cascade, decoded := np.empty(pixels.shape, np.uint8))
+    return Coded(stream.finish(), squared_error(pixels, decoded))
 
 
 def read_tile(data: bytes, step: int, height: int, width: int, channels: int) -> tuple[Bytes, Cascade]:
@@ -93,4 +94,4 @@ def read_tile(data: bytes, step: int, height: int, width: int, channels: int) ->
 
 
 def decode_tile(data: bytes, step: int, out: Bytes) -> None:
-    out[:] = colour.to_pixels(read_tile(data, step, *out.shape)[1])
+    colour.to_pixels(read_tile(data, step, *out.shape)[1], out)

@@ -1,0 +1,25 @@
+/* The weighted sum that predicts a spot. */
+#pragma once
+#include "simd.h"
+
+#define TOP_BITS 0x8000800080008000u
+
+/* Each of the 14 taps is four 16-bit channels. */
+INLINE void weigh_taps(const uint64_t *taps, const int16_t *weights, int32_t *totals) {
+#ifdef __AVX2__
+    __m128i sum = _mm_setzero_si128();
+    for (int i = 0; i < 14; i += 2) {
+        int32_t pair;
+        memcpy(&pair, weights + i, 4);
+        __m128i both = _mm_unpacklo_epi16(_mm_cvtsi64_si128(taps[i]), _mm_cvtsi64_si128(taps[i + 1]));
+        sum = _mm_add_epi32(sum, _mm_madd_epi16(both, _mm_set1_epi32(pair)));
+    }
+    _mm_storeu_si128((__m128i *)totals, sum);
+#else
+    int16_t channels[14][4];
+    memcpy(channels, taps, sizeof channels);
+    memset(totals, 0, 4 * sizeof *totals);
+    for (int i = 0; i < 14; i++)
+        for (int c = 0; c < 4; c++) totals[c] += weights[i] * channels[i][c];
+#endif
+}
