@@ -98,7 +98,7 @@ def add_block_anchors(
 
 def gather(const uint8_t[:, :, ::1] image, const uint8_t[:, ::1] known):
     """The (count, 3) colours of the known pixels, in raster order. `known` holds 0 and 1."""
-    cdef Py_ssize_t count = np.count_nonzero(known), size = known.shape[0] * known.shape[1], group, i
+    cdef Py_ssize_t count = np.count_nonzero(known), size = known.shape[0] * known.shape[1], i
     cdef Py_ssize_t groups = (size - 1) // GROUP  # a pixel is left, as each is read with the next one's first byte
     samples = np.empty((count + 2, 3), np.uint8)  # every pixel is copied, and the next one may overwrite it
     cdef uint8_t[:, ::1] rows = samples
@@ -106,7 +106,7 @@ def gather(const uint8_t[:, :, ::1] image, const uint8_t[:, ::1] known):
     cdef const uint8_t* pixels = &image[0, 0, 0]
     cdef const uint8_t* keep = &known[0, 0]
     with nogil:
-        for group in range(groups):
+        for _ in range(groups):
             if marks_at(keep):
                 for i in range(GROUP):
                     memcpy(out, pixels + 3 * i, 4)

@@ -269,10 +269,12 @@ cdef void sweep_pixels(Grid grid, const Colour* before, Colour* after, Py_ssize_
     """One row, first as if it had no cut or stored pixel."""
     cdef Py_ssize_t width = grid.width, start = y * width, node, group
     cdef const uint64_t* old = <const uint64_t*>before
+    cdef uint64_t around
     cdef uint64_t* new = <uint64_t*>after
     if 0 < start < grid.count - width:
         for node in range(start, start + width):
-            new[node] = lane_mean(4 * old[node] + old[node - 1] + old[node + 1] + old[node - width] + old[node + width], 3)
+            around = old[node - 1] + old[node + 1] + old[node - width] + old[node + width]
+            new[node] = lane_mean(4 * old[node] + around, 3)
     for group in range(ceil_div(width, 8)):
         if 8 * group + 8 > width or eight_bytes(grid.shapes + start + 8 * group) & EACH_BYTE * (CLOSED | FIXED):
             for node in range(start + 8 * group, start + min(8 * group + 8, width)):
@@ -282,7 +284,7 @@ cdef void sweep_pixels(Grid grid, const Colour* before, Colour* after, Py_ssize_
 
 cdef void diffuse_pixels(Grid grid, Grid coarse, Py_ssize_t height) noexcept nogil:
     """Both sweeps and the copy follow one another down the rows, which are then still in the cache."""
-    cdef Py_ssize_t y
+    cdef Py_ssize_t y, start
     interpolate_pixels(grid, coarse, height)
     for y in range(height + 2):
         if y < height:
@@ -290,7 +292,8 @@ cdef void diffuse_pixels(Grid grid, Grid coarse, Py_ssize_t height) noexcept nog
         if 1 <= y <= height:
             sweep_pixels(grid, grid.values, grid.diffused, y - 1)
         if y >= 2:
-            memcpy(grid.values + (y - 2) * grid.width, grid.diffused + (y - 2) * grid.width, grid.width * sizeof(Colour))
+            start = (y - 2) * grid.width
+            memcpy(grid.values + start, grid.diffused + start, grid.width * sizeof(Colour))
 
 
 cdef class Cascade:
