@@ -18,7 +18,7 @@ demo: $(VENV)/.built-demo
 test: build-all $(VENV)/.group-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-lint: build $(VENV)/.group-test $(VENV)/.group-lint
+lint: $(VENV)/.installed $(VENV)/.group-test $(VENV)/.group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.h,$(CORES))
