@@ -12,6 +12,7 @@ from benchmarks.mode import MODE, THREADS
 # "name" is the function `run` of that module, and "name.part" its function `part`. Each takes five minutes at most.
 SUITES = (
     "hybrid",
+    "jpeg",
     "video",
     "video.hd",
     "vcf",

@@ -12,7 +12,7 @@ enum {
     SKEWED_SIZE = 160,
     TOTAL = 15,       /* a profile's last entry is the sum of the others */
     SIZE_UNIT = 32,   /* a residual's size is its magnitude in these parts of a step, */
-    MAX_SIZE = 8160,  /* up to this */
+    MAX_SIZE = 4080,  /* up to this */
     TAP_UNIT = 8,     /* a tap is a dequantised coefficient in these parts, */
     MAX_TAP = 16383,  /* up to this either way */
     GUIDES = 2,       /* the first component, and the one before this */
@@ -23,12 +23,13 @@ typedef struct {
     int16_t columns[4][8][2];     /* the same: [v / 2][7 - u][v % 2] */
     int16_t sizes[SKEWED_SIZE];
     int32_t profile[16];          /* by diagonal: its coefficients' magnitudes, as sizes; for DC, the residual's */
-    int32_t row_sizes[8];         /* by v */
-    int32_t column_sizes[24];     /* at 14 - u */
+    int16_t row_sizes[8];         /* by v */
+    int16_t column_sizes[24];     /* at 14 - u */
     int32_t dc, dc_tap;
     int32_t extent;               /* the last diagonal that has a coefficient, or 0 */
     int32_t usual_extent;         /* in 1/64ths */
     int32_t agreement[GUIDES][2]; /* running sums of a guide times the error, and of its square */
+    int32_t unused[8];            /* so that a block is whole cache lines */
     /* The rest is not cleared for each block. "Usual" is a running mean over the blocks above and to the left. */
     int16_t usual_sizes[SKEWED_SIZE];
     int32_t usual_profile[16];
@@ -37,7 +38,7 @@ typedef struct {
 
 typedef struct {
     Block *own;
-    const Block *left, *above, *above_left, *above_right;
+    Block *left, *above, *above_left, *above_right;
 } Neighbours;
 
 INLINE int clamped(int value, int limit) { return value < -limit ? -limit : value > limit ? limit : value; }
@@ -49,7 +50,7 @@ INLINE i16x16 as_shorts(i32x8 a) { return i16_load(&a); }
 
 INLINE void start_block(const Neighbours *near) {
     Block *own = near->own;
-    for (size_t at = 0; at < offsetof(Block, usual_sizes); at += 32) i16_store((char *)own + at, i16_all(0));
+    for (size_t at = 0; at < offsetof(Block, unused); at += 32) i16_store((char *)own + at, i16_all(0));
     for (int at = ORIGIN; at < ORIGIN + 128; at += 16) {
         i16x16 recent = i16_add(i16_add(i16_load(near->left->sizes + at), i16_load(near->above->sizes + at)),
                                 i16_add(i16_load(near->above_left->sizes + at), i16_load(near->above_right->sizes + at)));
@@ -57,17 +58,20 @@ INLINE void start_block(const Neighbours *near) {
                                i16_add(i16_load(near->left->usual_sizes + at), i16_load(near->above_right->usual_sizes + at)));
         i16_store(own->usual_sizes + at, i16_add(i16_mul_fraction(recent, i16_all(2048)), i16_mul_fraction(usual, i16_all(6144))));
     }
+}
+
+INLINE void update_usual_profile(const Neighbours *near) {
     for (int at = 0; at < 16; at += 8) {
         i32x8 recent = i32_add(i32_load(near->above_left->profile + at), i32_load(near->above_right->profile + at));
         recent = i32_add(recent, i32_add(i32_load(near->left->profile + at), i32_load(near->above->profile + at)));
         i32x8 usual = i32_add(i32_load(near->left->usual_profile + at), i32_load(near->above_right->usual_profile + at));
-        i32_store(own->usual_profile + at, i32_shift_right(i32_add(recent, i32_mul(usual, i32_all(6))), 4));
+        i32_store(near->own->usual_profile + at, i32_shift_right(i32_add(recent, i32_mul(usual, i32_all(6))), 4));
     }
 }
 
-INLINE void sum_diagonal(Block *own, int diagonal) {
-    i32x8 sizes = i32_from_shorts(own->sizes + ORIGIN + 8 * diagonal);
-    int32_t *columns = own->column_sizes + 14 - diagonal;
-    i32_store(own->row_sizes, i32_add(i32_load(own->row_sizes), sizes));
-    i32_store(columns, i32_add(i32_load(columns), sizes));
+/* Wide pictures' rows of blocks do not fit in the cache. */
+INLINE void prefetch_block(const Block *block) {
+#ifdef __GNUC__
+    for (size_t at = 0; at < offsetof(Block, usual_profile); at += 64) __builtin_prefetch((const char *)block + at);
+#endif
 }

@@ -38,33 +38,48 @@ INLINE i32x8 lower(const int16_t *at) { return sum_of_two(at - 8, at - 9); }
 
 INLINE i32x8 taps_as_sizes(i32x8 taps, i32x8 inverses) { return i32_shift_right(i32_mul(i32_abs(taps), inverses), 13); }
 
-/* Also gives each coefficient's rounded prediction, and -1 where the sign is flipped for coding. */
+/* The predictions in steps, by v. */
+typedef struct {
+    int32_t values[8];    /* rounded */
+    int32_t flips[8];     /* -1 where the residual is negated for coding, or else 0 */
+    int32_t fractions[8]; /* what the rounding left, in 1/32nds, negated likewise */
+    int32_t sizes[8];     /* of the prediction; for DC, less the neighbours' mean */
+} Centres;
+
+/* `by_sign` flips where the prediction is negative, and not where its fraction is. */
+INLINE void find_centres(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
+                         int by_sign, Centres *out) {
+    i32x8 mean = i32_shift_right(i32_mul(i32_load(made->whole), i32_load(inverse_steps)), 13);
+    i32_store(out->sizes, i32_abs(mean));
+    if (diagonal == 0) mean = i32_clamped(i32_add(mean, i32_all(16 * (near->left->dc + near->above->dc))), 32 * 2047);
+    i32x8 centre = i32_shift_right(i32_add(mean, i32_all(16)), 5), fraction = i32_sub(mean, i32_shift_left(centre, 5));
+    i32x8 flip = i32_shift_right(by_sign ? mean : fraction, 31);
+    i32_store(out->values, i32_min(centre, i32_all(2047)));
+    i32_store(out->flips, flip);
+    i32_store(out->fractions, i32_sub(i32_xor(fraction, flip), flip));
+}
+
+/* How far the row's prediction is from the column's. */
+INLINE i32x8 disagreement(const Neighbours *near, const Prediction *made, int diagonal) {
+    int of_dc = diagonal ? 0 : (near->left->dc_tap - near->above->dc_tap) >> 1;
+    return i32_add(i32_sub(i32_load(made->across), i32_load(made->down)), i32_all(of_dc));
+}
+
 INLINE void lane_features(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
-                          int is_guided, LaneFeatures out, int32_t *centres, int32_t *flips) {
-    int at = ORIGIN + 8 * diagonal, is_dc = diagonal ? 0 : -1;
+                          const Centres *centres, int is_guided, LaneFeatures out) {
+    int at = ORIGIN + 8 * diagonal;
     const int16_t *own = near->own->sizes + at, *usual = near->own->usual_sizes + at;
     const int16_t *left = near->left->sizes + at, *above = near->above->sizes + at;
     i32x8 inverses = i32_load(inverse_steps), across = i32_load(made->across), down = i32_load(made->down);
-
-    /* In 1/32nds of a step. */
-    i32x8 mean = i32_shift_right(i32_mul(i32_load(made->whole), inverses), 13);
-    i32x8 mean_size = i32_abs(mean);
-    mean = i32_clamped(i32_add(mean, i32_all(16 * (near->left->dc + near->above->dc) & is_dc)), 32 * 2047);
-    i32x8 centre = i32_shift_right(i32_add(mean, i32_all(16)), 5), fraction = i32_sub(mean, i32_shift_left(centre, 5));
-    i32x8 flip = i32_shift_right(diagonal ? mean : fraction, 31);
-    i32_store(centres, centre);
-    i32_store(flips, flip);
-    fraction = i32_shift_left(i32_sub(i32_xor(fraction, flip), flip), 6);
-
-    i32x8 disagreement = i32_add(i32_sub(across, down), i32_all(((near->left->dc_tap - near->above->dc_tap) >> 1) & is_dc));
-    i32_store(out[0], i32_pair(logarithms(mean_size), fraction));
+    i32_store(out[0], i32_pair(logarithms(i32_load(centres->sizes)), i32_shift_left(i32_load(centres->fractions), 6)));
     store_logarithms(out[1], i32_from_shorts(left), i32_from_shorts(above));
     store_logarithms(out[2], i32_from_shorts(own + 8), i32_from_shorts(own + 9));
     store_logarithms(out[3], i32_from_shorts(usual), i32_add(sum_of_two(own + 16, own + 17), i32_from_shorts(own + 18)));
-    store_logarithms(out[4], i32_load(near->own->row_sizes), i32_load(near->own->column_sizes + 14 - diagonal));
+    store_logarithms(out[4], i32_from_shorts(near->own->row_sizes), i32_from_shorts(near->own->column_sizes + 14 - diagonal));
     store_logarithms(out[5], i32_add(higher(left), higher(above)), i32_add(lower(left), lower(above)));
-    store_logarithms(out[6], taps_as_sizes(disagreement, inverses), taps_as_sizes(i32_add(i32_abs(across), i32_abs(down)), inverses));
-    store_logarithms(out[7], i32_load(near->left->row_sizes), i32_load(near->above->column_sizes + 14 - diagonal));
+    store_logarithms(out[6], taps_as_sizes(disagreement(near, made, diagonal), inverses),
+                     taps_as_sizes(i32_add(i32_abs(across), i32_abs(down)), inverses));
+    store_logarithms(out[7], i32_from_shorts(near->left->row_sizes), i32_from_shorts(near->above->column_sizes + 14 - diagonal));
     store_logarithms(out[8], higher(usual), sum_of_two(near->above_left->sizes + at, near->above_right->sizes + at));
     if (!is_guided) return;
     i32x8 explained = i32_sub(i32_load(made->whole), i32_load(made->spatial));

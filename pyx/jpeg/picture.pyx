@@ -5,9 +5,10 @@ import numpy as np
 from libc.stdint cimport int16_t, int32_t
 
 from pyimgcomp._native.jpeg.kernels cimport (
-    INPUT_PAIRS, MAX_UNITS, STEP_PAIRS, TAP_PAIRS, UNIT_BITS, accumulate, logarithm, make_scaling,
+    INPUT_PAIRS, STEP_PAIRS, UNIT_BITS, UNITS, accumulate, logarithm, make_scaling,
 )
 from pyimgcomp._native.jpeg.masks cimport highest_bit, magnitudes_above
+from pyimgcomp._native.jpeg.states cimport EXTENT_PLACE, EXTENT_ZONE, PLACES, ZONES, States, zone_of
 
 
 cdef int step_at(const Component* component, int v, int u) noexcept nogil:
@@ -27,32 +28,19 @@ cdef void step_features(const Component* component, int place, int16_t* out) noe
     out[3] = logarithm(4 * step_at(component, 4, 4))
 
 
-cdef const int16_t* first_of(array, tuple shape) except NULL:
-    cdef const int16_t[::1] flat = array.reshape(-1)
-    if array.shape != shape or not array.flags.c_contiguous:
-        raise ValueError(f"a trained table has the shape {array.shape}, not {shape}")
-    return &flat[0]
-
-
 cdef class Picture:
     """`planes` are (rows, columns, 64) in whole MCUs, `factors` are each one's (H, V), and `steps` are in zigzag order.
 
-    The units of `states.inputs` and `states.places` are in the order of the sums in network.h.
+    The predictors learn from one block in `learning_spacing`, a power of two.
     """
 
-    def __cinit__(self, planes, factors, steps, states):
+    def __cinit__(self, planes, factors, steps, States states not None, bint uses_network, int learning_spacing):
         cdef Layout* layout = &self.layout
         cdef Component* component
         cdef int16_t[:, :, ::1] plane
-        cdef int units = states.outputs.shape[3], index, diagonal, lane, v, position = 0
+        cdef int index, diagonal, lane, v, position = 0
         self.planes, self.states, self.arena = list(planes), states, Arena()
-        layout.states = States(
-            units,
-            first_of(states.inputs, (2, ZONES, INPUT_PAIRS, units, 2)),
-            first_of(states.runs, (2, ZONES, RUN_STATES, units)),
-            first_of(states.outputs, (2, ZONES, DECISIONS, units)),
-            first_of(states.predictors, (KINDS, SURROUNDINGS, PREDICTED, TAP_PAIRS, 8, 2)),
-        )
+        layout.trained, layout.uses_network, layout.learning_mask = states.trained, uses_network, learning_spacing - 1
         for diagonal in range(DIAGONALS):
             for lane in range(first_lane(diagonal), last_lane(diagonal) + 1):
                 v = lane if diagonal % 2 else diagonal - lane
@@ -67,23 +55,25 @@ cdef class Picture:
                 for v in range(first_lane(diagonal), last_lane(diagonal) + 1):
                     component.steps[diagonal][v] = min(max(<int>steps[index][layout.zigzag[diagonal][v]], 1), 255)
                     component.inverses[diagonal][v] = 32768 // component.steps[diagonal][v]
-            self.fold_steps(component, index > 0, states.places[min(index, 1)])
+            if uses_network:
+                self.fold_steps(component, index > 0)
         make_scaling(&layout.across, layout.components[0].wide == 2 * layout.components[1].wide)
         make_scaling(&layout.down, layout.components[0].high == 2 * layout.components[1].high)
 
-    cdef int fold_steps(self, Component* component, bint is_guided, const int16_t[:, ::1] places) except -1:
-        cdef int units = self.layout.states.units, place, zone, unit
+    cdef int fold_steps(self, Component* component, bint is_guided) except -1:
+        cdef const Trained* trained = &self.layout.trained
         cdef int16_t[2 * STEP_PAIRS] features
-        cdef int32_t[MAX_UNITS] start
+        cdef int32_t[UNITS] start
         cdef const int16_t* weights
-        component.biases = <int32_t*>self.arena.take(PLACES * units * sizeof(int32_t))
+        cdef int place, zone, unit
+        component.biases = <int32_t*>self.arena.take(PLACES * UNITS * sizeof(int32_t))
         for place in range(PLACES):
             zone = EXTENT_ZONE if place == EXTENT_PLACE else zone_of(place // 8 + place % 8)
-            weights = self.layout.states.inputs + (is_guided * ZONES + zone) * INPUT_PAIRS * 2 * units
+            weights = trained.inputs + (is_guided * ZONES + zone) * INPUT_PAIRS * 2 * UNITS
             step_features(component, place, features)
-            for unit in range(units):
-                start[unit] = places[place, unit] * (1 << UNIT_BITS)
-            accumulate(component.biases + place * units, start, weights, features, STEP_PAIRS, units)
+            for unit in range(UNITS):
+                start[unit] = trained.places[(is_guided * PLACES + place) * UNITS + unit] * (1 << UNIT_BITS)
+            accumulate(component.biases + place * UNITS, start, weights, features, STEP_PAIRS)
         return 0
 
     def work(self):

@@ -55,10 +55,12 @@ INLINE void predict_spatially(const Neighbours *near, const int16_t *weights, in
  * say how far it has done so nearby. */
 INLINE void predict_from_guides(const Neighbours *first, const Block *previous, const int slopes[GUIDES],
                                 const int16_t *weights, int diagonal, Prediction *out) {
-    Prediction guide;
-    predict_spatially(first, weights, diagonal, &guide);
-    i32x8 errors[GUIDES], scaled[GUIDES];
-    errors[0] = i32_clamped(i32_sub(i32_from_shorts(first->own->errors[diagonal]), i32_load(guide.spatial)), MAX_TAP);
+    i32x8 errors[GUIDES] = {i32_all(0)}, scaled[GUIDES];
+    if (first) {
+        Prediction guide;
+        predict_spatially(first, weights, diagonal, &guide);
+        errors[0] = i32_clamped(i32_sub(i32_from_shorts(first->own->errors[diagonal]), i32_load(guide.spatial)), MAX_TAP);
+    }
     errors[1] = diagonal <= previous->extent ? i32_from_shorts(previous->errors[diagonal]) : i32_all(0);
     for (int i = 0; i < GUIDES; i++) {
         i32_store(out->guides[i], errors[i]);
@@ -126,10 +128,8 @@ static void make_scaling(Scaling *out, int halves) {
             out->pairs[j / 2][u][j % 2] = !halves ? (j == u) << 14 : j >= 8 && (u + j) % 2 ? -HALVING[u][j % 8] : HALVING[u][j % 8];
 }
 
-/* The first component's blocks, [down][across], as one block of another. Its `errors` are its taps, and `inverses`,
- * by diagonal and v, are 32768 over the other's steps. */
-INLINE void make_guide(const Neighbours *guide, const Block *sources[2][2], const Scaling *across, const Scaling *down,
-                       const int32_t inverses[][8]) {
+/* The first component's blocks, [down][across], as one block of another. Its `errors` are its taps. */
+static void make_guide(const Neighbours *guide, Block *sources[2][2], const Scaling *across, const Scaling *down) {
     int16_t narrowed[8][16], taps[8][8]; /* [u][v] */
     Block *own = guide->own;
     for (int y = 0; y < down->blocks; y++) {
@@ -157,6 +157,10 @@ INLINE void make_guide(const Neighbours *guide, const Block *sources[2][2], cons
         for (int v = 0; v < 8; v++) own->errors[u + v][v] = taps[u][v];
     }
     own->errors[0][0] = (int16_t)clamped(own->dc_tap - mean_dc_tap(guide), MAX_TAP);
+}
+
+/* `inverses`, by diagonal and v, are 32768 over the guided component's steps. */
+static void make_profile(Block *own, const int32_t inverses[][8]) {
     own->profile[TOTAL] = 0;
     for (int diagonal = 0; diagonal < DIAGONALS; diagonal++) {
         i32x8 sizes = i32_mul(i32_abs(i32_from_shorts(own->errors[diagonal])), i32_load(inverses[diagonal]));

@@ -3,9 +3,11 @@
 Reading stops at whatever `scan_writer` would not write again bit for bit.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from libc.stdint cimport int16_t, int32_t, uint32_t, uint64_t, uint8_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t, uint8_t
 
 from pyimgcomp._native.jpeg.masks cimport COEFFICIENT_LIMIT, MAX_COMPONENTS, has_byte_ff, magnitudes_above
 from pyimgcomp._native.jpeg.scans cimport (
@@ -37,6 +39,7 @@ cdef struct Runs:
 cdef struct Progress:
     Py_ssize_t mcus, intervals
     uint8_t* padding  # pairs, for each interval: its padding bits, and their mask
+    int64_t* row_starts  # pairs, for each row of MCUs: the byte that it starts in, and how many of its bits are used
     Runs runs
 
 
@@ -214,6 +217,15 @@ cdef inline bint read_block(Bits* source, const ScanLayout* scan, const ScanComp
     return refine_ac(source, scan, &progress.runs, progress.mcus, block)
 
 
+cdef Py_ssize_t byte_in_hand(const Bits* bits) noexcept nogil:
+    """Where the next bit lies, behind the bytes that were read ahead."""
+    cdef Py_ssize_t position = bits.position
+    cdef int _
+    for _ in range((bits.count - bits.made_up + 7) >> 3):
+        position -= 2 if position > 1 and bits.data[position - 2] == 0xFF else 1
+    return position
+
+
 cdef bint read_interval(Bits* bits, const ScanLayout* scan, Progress* progress) noexcept nogil:
     cdef int[MAX_COMPONENTS] previous = [0, 0, 0, 0]
     cdef const ScanComponent* component
@@ -222,6 +234,8 @@ cdef bint read_interval(Bits* bits, const ScanLayout* scan, Progress* progress) 
     cdef int index
     progress.runs.ended = 0
     while progress.mcus < stop:
+        if column == 0:
+            progress.row_starts[2 * row], progress.row_starts[2 * row + 1] = byte_in_hand(bits), -bits.count & 7
         for index in range(scan.component_count):
             component = &scan.components[index]
             for y in range(row * component.high, (row + 1) * component.high):
@@ -238,13 +252,11 @@ cdef bint read_interval(Bits* bits, const ScanLayout* scan, Progress* progress) 
 
 
 cdef void end_interval(Bits* bits, Progress* progress) noexcept nogil:
-    """Note the padding, and give back the bytes that were read ahead."""
-    cdef int spare = bits.count & 7, _
+    cdef int spare = bits.count & 7
     progress.padding[2 * progress.intervals] = take(bits, spare)
     progress.padding[2 * progress.intervals + 1] = (1 << spare) - 1
     progress.intervals += 1
-    for _ in range((bits.count - bits.made_up) >> 3):
-        bits.position -= 2 if bits.position > 1 and bits.data[bits.position - 2] == 0xFF else 1
+    bits.position = byte_in_hand(bits)
     bits.window = bits.count = bits.made_up = 0
 
 
@@ -261,21 +273,29 @@ cdef bint read_intervals(Bits* bits, const ScanLayout* scan, Progress* progress)
     return False
 
 
-def read(Scan scan, const uint8_t[::1] data):
-    """Fill the scan's planes from `data`, which starts at its first coded byte.
+class Reading(NamedTuple):
+    is_whole: bool
+    mcus: int  # that were read
+    size: int  # in bytes, if it is whole
+    padding: np.ndarray  # by interval: its padding bits, and their mask
+    row_starts: np.ndarray  # by row of MCUs: the byte that it starts in, and how many of that byte's bits are used
+    longest_run: int  # of ends of band
+    splits: np.ndarray  # by run that could have gone on: the MCU after it, and its length
 
-    Returns whether all MCUs were read, how many were, the bytes that they took if they all were, each interval's
-    padding bits and mask, the longest end-of-band run, and the MCU and length of each run that was ended early.
-    """
+
+def read(Scan scan, const uint8_t[::1] data):
+    """Fill the scan's planes from `data`, which starts at its first coded byte."""
     cdef const ScanLayout* layout = &scan.layout
     cdef uint8_t[:, ::1] padding = np.empty((layout.mcus // layout.interval + 1, 2), np.uint8)
+    cdef int64_t[:, ::1] row_starts = np.empty((layout.mcus // layout.columns, 2), np.int64)
     cdef int32_t[:, ::1] splits = np.empty((layout.mcus if layout.first else 1, 2), np.int32)
-    cdef Progress progress = Progress(0, 0, &padding[0, 0], Runs(0, 0, 0, &splits[0, 0], 0))
+    cdef Progress progress = Progress(0, 0, &padding[0, 0], &row_starts[0, 0], Runs(0, 0, 0, &splits[0, 0], 0))
     cdef Bits bits = Bits(&data[0], 0, data.shape[0], 0, 0, 0)
     cdef bint is_whole
     with nogil:
         is_whole = read_intervals(&bits, layout, &progress)
-    return (
-        is_whole, progress.mcus, bits.position, padding.base[:progress.intervals], progress.runs.longest,
+    return Reading(
+        is_whole, progress.mcus, bits.position, padding.base[:progress.intervals],
+        row_starts.base[:progress.mcus // layout.columns], progress.runs.longest,
         splits.base[:progress.runs.split_count],
     )

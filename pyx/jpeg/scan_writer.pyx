@@ -177,9 +177,12 @@ cdef bint write_interval(Output* output, const ScanLayout* scan) noexcept nogil:
     """Returns whether there is room for more."""
     cdef int[MAX_COMPONENTS] previous = [0, 0, 0, 0]
     cdef const ScanComponent* component
-    cdef Py_ssize_t stop = min(output.mcu + scan.interval, scan.mcus), y, x
+    cdef Py_ssize_t stop = min((output.mcu // scan.interval + 1) * scan.interval, scan.mcus), y, x
     cdef Py_ssize_t row = output.mcu // scan.columns, column = output.mcu % scan.columns
     cdef int index
+    for index in range(scan.component_count if output.mcu % scan.interval else 0):  # a piece starts at a row's start
+        component = &scan.components[index]
+        previous[index] = block_at(component, row * component.high - 1, scan.columns * component.wide - 1)[0]
     while output.mcu < stop:
         for index in range(scan.component_count):
             component = &scan.components[index]
@@ -197,7 +200,7 @@ cdef bint write_interval(Output* output, const ScanLayout* scan) noexcept nogil:
 
 
 cdef void write_intervals(Output* output, const ScanLayout* scan, const uint8_t[::1] padding) noexcept nogil:
-    cdef Py_ssize_t interval = 0
+    cdef Py_ssize_t interval = output.mcu // scan.interval
     cdef int spare
     while write_interval(output, scan):
         spare = -output.bits.count & 7
@@ -210,11 +213,18 @@ cdef void write_intervals(Output* output, const ScanLayout* scan, const uint8_t[
         interval += 1
 
 
-def write(Scan scan, Py_ssize_t size, const uint8_t[::1] padding, int longest_run, splits):
-    """The scan's coded bytes, or the first `size` of them. `padding`, a byte an interval, repeats."""
+def write(Scan scan, Py_ssize_t row, int pending, Py_ssize_t size, const uint8_t[::1] padding, int longest_run, splits):
+    """At most `size` of the scan's coded bytes, from a row of MCUs on. Only a sequential scan can start past row 0.
+
+    `pending` is a 1 followed by the bits that come before the row in its first byte. `padding`, a byte an interval,
+    repeats.
+    """
+    if row >= scan.layout.mcus // scan.layout.columns:
+        return memoryview(b"")
     cdef uint8_t[::1] data = np.empty(size + SLACK, np.uint8)
     cdef const int64_t[::1] ended_splits = np.array([*splits, -1], np.int64)
-    cdef Output output = Output(Bits(&data[0], 0, 0), &data[size], 0, 0, longest_run, &ended_splits[0])
+    cdef Bits bits = Bits(&data[0], pending, bit_length(pending) - 1)
+    cdef Output output = Output(bits, &data[size], row * scan.layout.columns, 0, longest_run, &ended_splits[0])
     with nogil:
         write_intervals(&output, &scan.layout, padding)
     return data.base[:min(output.bits.next - &data[0], size)].data

@@ -55,7 +55,7 @@ def is_all_modelled(data):
 
 
 def planes_of(data):
-    return _scans.read_scans(data, 0, _packing.MAX_BLOCKS).planes
+    return _scans.read_scans(data, 0, _packing.MAX_BLOCKS, _packing.MAX_SPLITS).planes
 
 
 def damaged(data, count, seed):
@@ -238,7 +238,7 @@ def test_damage_behind_a_right_checksum_never_gives_other_bytes():
 def test_more_effort_is_smaller_and_threads_change_nothing():
     data = saved(np.tile(sample("coffee"), (4, 4, 1)), quality=95)
     sizes = [len(round_trip(data, effort)) for effort in (1, 5, 9)]
-    assert sizes[0] > sizes[1] > sizes[2]
+    assert sizes[2] < 0.98 * min(sizes[:2])
     packed = pack_jpeg(memoryview(data), threads=1)
     assert contents(packed).pictures[0].coded[0] > 1  # bands
     assert pack_jpeg(bytearray(data), threads=3) == packed

@@ -84,6 +84,10 @@ class ScanHeader(NamedTuple):
     low_bit: int  # Al
     start: int  # where its coded data does
 
+    @property
+    def is_sequential(self) -> bool:
+        return self.first == 0 < self.last
+
 
 class Headers(NamedTuple):
     """A picture's scans, up to the first that cannot be modelled."""

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from pyimgcomp.codecs.jpeg import _coefficients
 from pyimgcomp.codecs.jpeg._markers import MAGIC, MAX_SCANS, read_headers
-from pyimgcomp.codecs.jpeg._scans import ScanRecord, read_scans, write_scan
+from pyimgcomp.codecs.jpeg._scans import ScanRecord, read_scans, write_scans
 from pyimgcomp.codecs.jpeg._tables import TYPICAL_HUFFMAN_TABLES
 from pyimgcomp.core.errors import FormatError, LimitError
 from pyimgcomp.core.fields import Cursor, varint, with_length
 
 MAX_BLOCKS = 1 << 23  # in all of a file's pictures: 1 GiB of coefficients
 MAX_PICTURES = 256
+MAX_SPLITS = 1 << 19  # of end-of-band runs, in all of a file's scans
 MAX_DEFLATED = 1 << 28
 
 _HASH_SIZE = 32
@@ -68,10 +69,11 @@ def _head(data: bytes, effort: int, method: int) -> bytes:
 def _cut_pictures(data: bytes, effort: int, threads: int) -> tuple[bytearray, list[PackedPicture]]:
     """A picture may lie anywhere: within another's headers, as a thumbnail does, or after it."""
     skeleton, pictures = bytearray(data), []
-    start, blocks_left = 0, MAX_BLOCKS
+    start, blocks_left, splits_left = 0, MAX_BLOCKS, MAX_SPLITS
     for _ in range(MAX_PICTURES):
-        if found := read_scans(skeleton, start, blocks_left):
+        if found := read_scans(skeleton, start, blocks_left, splits_left):
             blocks_left -= found.rows * found.headers.frame.blocks_a_row
+            splits_left -= sum(len(record.splits) for record in found.records)
             coded = _coefficients.encode(found.headers, found.planes, effort, threads)
             if len(coded) < sum(record.size for record in found.records):
                 pictures.append(PackedPicture(start, found.records, coded))
@@ -93,9 +95,12 @@ def read_contents(payload: bytes) -> Contents:
         return Contents(sha256, effort, cursor.rest(), [])
     listed = cursor.sized("directory")
     directory, pictures = Cursor(_inflated(listed) if method == DEFLATED else listed), []
+    splits_left = MAX_SPLITS
     for _ in range(directory.number("number of pictures", 0, MAX_PICTURES)):
-        start = directory.number("start of a picture")
-        records = [ScanRecord.read(directory) for _ in range(directory.number("number of scans", 1, MAX_SCANS))]
+        start, records = directory.number("start of a picture"), list[ScanRecord]()
+        for _ in range(directory.number("number of scans", 1, MAX_SCANS)):
+            records.append(ScanRecord.read(directory, splits_left))
+            splits_left -= len(records[-1].splits)
         pictures.append(PackedPicture(start, records, cursor.take(directory.number("size of a picture"), "picture")))
     if surplus := cursor.rest():
         raise FormatError(f"{len(surplus)} bytes follow the last picture; the file is damaged")
@@ -138,7 +143,8 @@ def restore(contents: Contents, pictures: list[PackedPicture], threads: int, mos
         if (most_blocks := most_blocks - blocks) < 0:
             raise LimitError("the packed pictures have more blocks than the limit allows")
         planes = _coefficients.decode(headers, starts, cursor.rest(), contents.effort, threads)
-        for scan, record in zip(headers.scans[::-1], records[::-1], strict=True):
-            data[scan.start : scan.start] = write_scan(scan, planes, record)
+        written = write_scans(headers, planes, records, threads)
         del planes
+        for scan, pieces in zip(headers.scans[::-1], written[::-1], strict=True):
+            data[scan.start : scan.start] = b"".join(pieces)
     return data
