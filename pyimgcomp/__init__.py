@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyimgcomp.files.folders import decode_folder as decode_folder
     from pyimgcomp.files.folders import encode_folder as encode_folder
     from pyimgcomp.files.reading import imread as imread
+    from pyimgcomp.files.verifying import verify as verify
     from pyimgcomp.files.writing import imwrite as imwrite
     from pyimgcomp.restoration import inpaint as inpaint
     from pyimgcomp.restoration import restore as restore
@@ -51,6 +52,7 @@ _HOMES = {
     "pack_jpeg": "codecs.jpeg",
     "restore": "restoration",
     "unpack_jpeg": "codecs.jpeg",
+    "verify": "files.verifying",
 }
 _PACKAGES = ("analysis", "codecs", "restoration", "video")
 

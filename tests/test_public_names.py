@@ -6,7 +6,7 @@ import pytest
 
 PUBLIC = {
     "": """encode decode info imread imwrite inpaint restore encode_folder decode_folder Info Error FormatError
-        LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning pack_jpeg unpack_jpeg""",
+        LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning pack_jpeg unpack_jpeg verify""",
     ".analysis": "psnr ssim ssimulacra2 bd_rate difference Difference compare Comparison",
     ".restoration": "inpaint restore diagnose Diagnosis repair Repair adaptive_median",
     ".video": "Writer Reader Damage encode_file decode_file",

@@ -1,10 +1,10 @@
-"""What `encode` and `decode` do when they are given a folder."""
+"""What the commands do when they are given a folder."""
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -13,15 +13,18 @@ from pyimgcomp.cli import shell
 if TYPE_CHECKING:
     from pyimgcomp.files.folders import Outcome
 
+Result = TypeVar("Result")
+
+
+def worker_flags(function: shell.Function) -> shell.Function:
+    function = click.option("--scheduler", metavar="ADDRESS", help="Folders: run on this Dask cluster.")(function)
+    return shell.jobs_flag("Folders: files in hand at once; by default one for each core.")(function)
+
 
 def flags(function: shell.Function) -> shell.Function:
-    for flag in (
-        click.option("--overwrite", is_flag=True, help="Folders: redo the outputs that exist."),
-        click.option("--scheduler", metavar="ADDRESS", help="Folders: run on this Dask cluster."),
-        shell.jobs_flag("Folders: files in hand at once; by default one for each core."),
-    ):
-        function = flag(function)
-    return function
+    return worker_flags(
+        click.option("--overwrite", is_flag=True, help="Folders: redo the outputs that exist.")(function)
+    )
 
 
 def is_folder(source: str, target: str, scheduler: str | None) -> bool:
@@ -39,44 +42,60 @@ def is_folder(source: str, target: str, scheduler: str | None) -> bool:
 
 
 def run(convert: Callable[..., list["Outcome"]], scheduler: str | None, jobs: int | None, **options: Any) -> None:
-    """Show progress, each warning and failure, and a summary. The exit status is 1 if any file failed."""
-    from tqdm import tqdm
-
-    shell.lift_pillows_limit()
+    """Encode or decode, and give a summary. The exit status is 1 if any file failed."""
     start = time.perf_counter()
-    with ExitStack() as stack:
-        if scheduler is not None:
-            from pyimgcomp.integrations.dask import connect
-
-            cluster = stack.enter_context(connect(scheduler))
-            options["executor"], jobs = cluster.executor, jobs or cluster.jobs
-        bar = stack.enter_context(tqdm(unit="file", disable=None, leave=False))
-
-        def show(outcome: "Outcome", total: int) -> None:
-            for line in _messages(outcome):
-                bar.clear()
-                click.echo(line, err=True)
-            bar.total = total
-            bar.update()
-
-        outcomes = convert(jobs=jobs, progress=show, **options)
+    outcomes = watch(convert, lambda each: messages(each.source, each.warnings, each.error), scheduler, jobs, **options)
     click.echo(_summary(outcomes, time.perf_counter() - start), err=True)
     if any(outcome.error for outcome in outcomes):
         raise click.exceptions.Exit(1)
 
 
-def _messages(outcome: "Outcome") -> list[str]:
-    lines = [f"warning: {warning}" for warning in outcome.warnings]
-    if outcome.error:
-        cause = shell.describe_failure(outcome.error) or type(outcome.error).__name__
-        lines.append(cause.removeprefix(f"{outcome.source}: "))
-    return [f"{outcome.source}: {line}" for line in lines]
+def watch(
+    work: Callable[..., list[Result]],
+    lines_of: Callable[[Result], list[str]],
+    scheduler: str | None,
+    jobs: int | None,
+    **options: Any,
+) -> list[Result]:
+    """Run a folder's work, here or on a cluster, with a progress bar and each file's messages."""
+    from tqdm import tqdm
+
+    shell.lift_pillows_limit()
+    with ExitStack() as stack:
+        if scheduler is not None:
+            import logging
+
+            from pyimgcomp.integrations.dask import connect
+
+            logging.disable()  # Dask logs tracebacks of the failures that we report in a line
+            cluster = stack.enter_context(connect(scheduler))
+            options["executor"], jobs = cluster.executor, jobs or cluster.jobs
+        bar = stack.enter_context(tqdm(unit="file", disable=None, leave=False))
+
+        def show(result: Result, total: int) -> None:
+            for line in lines_of(result):
+                bar.clear()
+                click.echo(line, err=True)
+            bar.total = total
+            bar.update()
+
+        return work(jobs=jobs, progress=show, **options)
+
+
+def messages(path: object, warnings: Iterable[str], error: BaseException | None, error_label: str = "") -> list[str]:
+    lines = [f"warning: {warning}" for warning in warnings]
+    if error:
+        cause = shell.describe_failure(error) or type(error).__name__
+        lines.append(error_label + cause.removeprefix(f"{path}: "))
+    return [f"{path}: {line}" for line in lines]
 
 
 def _summary(outcomes: list["Outcome"], seconds: float) -> str:
     counts = Counter(outcome.status for outcome in outcomes)
     read, written = sum(o.source_size for o in outcomes), sum(o.target_size for o in outcomes)
     sizes = f"; {read:,} bytes became {written:,}" if written else ""
+    if 0 < written < read:
+        sizes += f", which saved {read - written:,} ({1 - written / read:.1%})"
     return (
         f"{counts['written']} written, {counts['skipped']} skipped, {counts['failed']} failed in {seconds:.1f} s{sizes}"
     )

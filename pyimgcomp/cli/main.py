@@ -3,7 +3,7 @@
 import click
 
 from pyimgcomp import __version__
-from pyimgcomp.cli import coding, compare, demo, diff, info, repair, video, vq
+from pyimgcomp.cli import coding, compare, demo, diff, info, repair, verify, video, vq
 from pyimgcomp.cli.shell import HELP_FLAGS, ProgramGroup
 
 
@@ -16,6 +16,7 @@ def main() -> None:
 for command in (
     coding.encode,
     coding.decode,
+    verify.verify,
     compare.compare,
     info.info,
     diff.diff,

@@ -1,13 +1,8 @@
-"""Encoding and decoding whole folders.
-
-Workers turn bytes into bytes, and the caller's thread alone touches the disk. So they can be threads here or
-processes elsewhere, and can be abandoned at any moment.
-"""
+"""Encoding and decoding whole folders."""
 
 import os
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Callable
+from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -19,16 +14,12 @@ from pyimgcomp.codecs._table import codec_named
 from pyimgcomp.core.convert import parse_background
 from pyimgcomp.core.errors import TargetError
 from pyimgcomp.core.limits import pixel_limit
-from pyimgcomp.core.options import Option
-from pyimgcomp.core.storage import PathLike, write_bytes
-from pyimgcomp.core.threads import thread_count
-from pyimgcomp.files import netpbm
+from pyimgcomp.core.storage import PathLike, sync_folder, write_bytes
+from pyimgcomp.files import batch, names, netpbm
 from pyimgcomp.files.notes import collecting_warnings
-from pyimgcomp.files.transcoding import decode_file, encode_file
+from pyimgcomp.files.transcoding import decode_file, encode_file, is_packed_jpeg
 from pyimgcomp.files.walking import pair_files
 from pyimgcomp.files.writing import check_extension
-
-_JOBS = Option("jobs", int, None, "Files in hand at once.", low=1)
 
 
 class Outcome(NamedTuple):
@@ -44,7 +35,8 @@ class Outcome(NamedTuple):
 
 
 Progress: TypeAlias = Callable[[Outcome, int], object]
-_Result: TypeAlias = tuple[int, bytes, tuple[str, ...]]
+# From a file's bytes, its path and its output's, to the work that makes the output.
+_Plan: TypeAlias = Callable[[bytes, Path, Path], Callable[..., bytes]]
 
 
 def encode_folder(
@@ -52,6 +44,7 @@ def encode_folder(
     target: PathLike,
     codec: str | None = None,
     *,
+    lossless: bool = False,
     jobs: int | None = None,
     executor: Executor | None = None,
     overwrite: bool = False,
@@ -60,24 +53,31 @@ def encode_folder(
 ) -> list[Outcome]:
     """Compress every file under `source` to the same place under `target`, and say what became of each.
 
+    With `lossless`, JPEG files are packed, other pictures are stored exactly, and names stay whole: `a.jpg.pyic`.
+    An output has its source's times and permissions.
+
     Outputs that exist are skipped unless `overwrite` is set, and a bad file does not stop the rest. `jobs` files
     are in hand at once, by default one for each core, on threads or on `executor`. `progress` is called with each
-    outcome and the number of files. `options` are those of `encode`, and `strip` and `max_pixels`.
+    outcome and the number of files. `options` are those of `encode`, and `max_pixels`.
     """
     extension = ".pyic" if codec is None else codec_named(codec).extensions[0]
-    options = _with_codebooks_read(options) | {"codec": codec}
-    with collecting_warnings(), suppress(TargetError):  # a wrong option is one error, not one for each file
-        trial: dict[str, Any] = options | {"max_pixels": None}
-        encode_file(netpbm.serialize(np.zeros((2, 2), np.uint8)), **trial)
-    pixel_limit(options.get("max_pixels"))
-    pairs = pair_files(Path(source), Path(target), extension)
-    return _run(encode_file, options, pairs, jobs, executor, overwrite, progress)
+    workers = batch.Workers.of(jobs, executor, options.pop("threads", None))
+    options = _with_codebooks_read(options) | {"codec": codec, "lossless": lossless}
+    _try_options(options)
+
+    def plan(data: bytes, path: Path, _: Path) -> Callable[..., bytes]:
+        return (
+            partial(_encode_whole, path.suffix, data, **options) if lossless else partial(encode_file, data, **options)
+        )
+
+    name_of = partial(names.whole_name if lossless else names.short_name, extension=extension)
+    return _run(plan, pair_files(Path(source), Path(target), name_of), workers, overwrite, progress)
 
 
 def decode_folder(
     source: PathLike,
     target: PathLike,
-    file_format: str = "png",
+    file_format: str | None = None,
     *,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -87,15 +87,38 @@ def decode_folder(
 ) -> list[Outcome]:
     """Restore every file under `source` as an image with the extension `file_format`; see `encode_folder`.
 
-    `options` are those of `decode`, and `strip` and `background`.
+    Without `file_format`, a file whose name was kept whole gets that name back, and a JPEG its very bytes. The others
+    become PNG files, or TIFF where PNG cannot hold them. `options` are those of `decode`, and `strip`, `background`
+    and `quality`.
     """
-    extension = "." + file_format.lstrip(".")
-    check_extension(extension)
+    name_of: Callable[[Path], str] = names.restored_name
+    if file_format is not None:
+        check_extension(extension := "." + file_format.lstrip("."))
+        name_of = partial(names.short_name, extension=extension)
     parse_background(options.get("background"))
     pixel_limit(options.get("max_pixels"))
-    options = _with_codebooks_read(options) | {"extension": extension}
-    pairs = pair_files(Path(source), Path(target), extension)
-    return _run(decode_file, options, pairs, jobs, executor, overwrite, progress)
+    workers = batch.Workers.of(jobs, executor, options.pop("threads", None))
+    options = _with_codebooks_read(options)
+
+    def plan(data: bytes, path: Path, output: Path) -> Callable[..., bytes]:
+        is_original = file_format is None and output.name == path.stem and is_packed_jpeg(data)
+        return partial(decode_file, data, None if is_original else output.suffix, **options)
+
+    return _run(plan, pair_files(Path(source), Path(target), name_of), workers, overwrite, progress)
+
+
+def _encode_whole(source_suffix: str, data: bytes, **options: Any) -> bytes:
+    return names.marked_if_unclear(encode_file(data, **options), source_suffix)
+
+
+def _try_options(options: dict[str, Any]) -> None:
+    """A wrong option is one error, not one for each file."""
+    pixel_limit(options.get("max_pixels"))
+    trial: dict[str, Any] = options | {"max_pixels": None}
+    with collecting_warnings(), suppress(TargetError):
+        pixels = np.zeros((2, 2), np.uint8)
+        is_jpeg = options["codec"] is not None and codec_named(options["codec"]).name == "jpeg"
+        encode_file(b"\xff\xd8\xff\xd9" if is_jpeg and options["lossless"] else netpbm.serialize(pixels), **trial)
 
 
 def _with_codebooks_read(options: dict[str, Any]) -> dict[str, Any]:
@@ -108,38 +131,35 @@ def _with_codebooks_read(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _run(
-    convert: Callable[..., bytes],
-    options: dict[str, Any],
-    pairs: dict[Path, Path],
-    jobs: int | None,
-    executor: Executor | None,
-    overwrite: bool,
-    progress: Progress | None,
+    plan: _Plan, pairs: dict[Path, Path], workers: batch.Workers, overwrite: bool, progress: Progress | None
 ) -> list[Outcome]:
-    jobs = _JOBS.check(jobs) or thread_count(None)
     outcomes: dict[Path, Outcome] = {}
+    originals: dict[Path, tuple[os.stat_result, int]] = {}  # of the files in hand, with their sizes as read
 
     def record(outcome: Outcome) -> None:
         outcomes[outcome.source] = outcome
         if progress:
             progress(outcome, len(pairs))
 
+    def prepare(source: Path) -> Callable[..., bytes]:
+        status, data = source.stat(), source.read_bytes()
+        originals[source] = status, len(data)
+        return plan(data, source, pairs[source])
+
     for source, target in pairs.items():
         if not overwrite and _is_finished(target):
             record(Outcome(source, target, "skipped"))
-    waiting = [source for source in pairs if source not in outcomes]
-    # Whole files share out better than parts of one, so a codec gets only the cores that are left over.
-    threads = options.get("threads") or (1 if executor else max(1, jobs // max(1, len(waiting))))
-    # The last file takes up those that the others leave as they finish.
-    last_threads = options.get("threads") or (1 if executor else jobs)
-
-    def submit(source: Path, data: bytes) -> Future[_Result]:
-        share = thread_count(last_threads if source == waiting[-1] else threads)
-        work = partial(_work, convert, options | {"threads": share})
-        return executor.submit(work, data) if executor else _in_thread(work, data)
-
-    for source, future in _completed(submit, waiting, jobs):
-        record(_save(source, pairs[source], future))
+    for source, done in batch.completed([source for source in pairs if source not in outcomes], prepare, workers):
+        target = pairs[source]
+        try:
+            data, notes = done.result()
+            status, size = originals.pop(source)
+            _make_folder(target.parent)
+            write_bytes(target, data, like=status)
+        except Exception as error:  # whatever one file does, the rest go on
+            record(Outcome(source, target, "failed", error=batch.without_traceback(error)))
+        else:
+            record(Outcome(source, target, "written", size, len(data), notes))
     return [outcomes[source] for source in pairs]
 
 
@@ -150,55 +170,9 @@ def _is_finished(target: Path) -> bool:
     return False
 
 
-def _work(convert: Callable[..., bytes], options: dict[str, Any], data: bytes) -> _Result:
-    with collecting_warnings() as notes:
-        return len(data), convert(data, **options), tuple(notes)
-
-
-def _in_thread(work: Callable[[bytes], _Result], data: bytes) -> Future[_Result]:
-    """Unlike a ThreadPoolExecutor's, this thread is not waited for after Ctrl-C."""
-    future: Future[_Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work(data))
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
-
-
-def _completed(
-    submit: Callable[[Path, bytes], Future[_Result]], sources: list[Path], jobs: int
-) -> Iterator[tuple[Path, Future[_Result]]]:
-    """Each file as it finishes, with at most `jobs` running. The next starts before the last is saved."""
-    running: dict[Future[_Result], Path] = {}
-    finished: list[tuple[Path, Future[_Result]]] = []
-    for source in sources:
-        try:
-            data = source.read_bytes()
-        except (OSError, MemoryError) as error:
-            unread: Future[_Result] = Future()
-            unread.set_exception(error)
-            yield source, unread
-            continue
-        if len(running) == jobs:
-            finished = [(running.pop(future), future) for future in wait(running, None, FIRST_COMPLETED).done]
-        running[submit(source, data)] = source
-        while finished:
-            yield finished.pop()
-    while running:
-        yield from [(running.pop(future), future) for future in wait(running, None, FIRST_COMPLETED).done]
-
-
-def _save(source: Path, target: Path, future: Future[_Result]) -> Outcome:
-    try:
-        size, data, notes = future.result()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        write_bytes(target, data)
-    except Exception as error:  # whatever one file does, the rest go on
-        # Tracebacks would keep every failed file's pixels alive.
-        error.__cause__ = error.__context__ = None
-        return Outcome(source, target, "failed", error=error.with_traceback(None))
-    return Outcome(source, target, "written", size, len(data), notes)
+def _make_folder(folder: Path) -> None:
+    """Each new folder's name is synced to the disk, or a power cut could take all the files in it."""
+    missing = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in missing:
+        sync_folder(each.parent)
