@@ -19,7 +19,7 @@ _background = click.option(
 _strip = click.option("--strip", is_flag=True, help="Drop all metadata.")
 
 
-@click.command(epilog="\b\nCodecs:\n" + "\n".join(f"  {name:8}{codec.summary}" for name, codec in CODECS.items()))
+@click.command(epilog="\b\nCodecs:\n" + "\n".join(f"  {name:10}{codec.summary}" for name, codec in CODECS.items()))
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @click.option("--codec", metavar="|".join(CODECS), help="By default OUT's extension picks it.")

@@ -71,6 +71,10 @@ def encode(
     picture = labelled(picture, icc, exif, metadata, strip)
     if chosen.name != EXACT_CODEC:
         picture = replace(picture, pixels=fit(picture.pixels, chosen.name, chosen.channels, chosen.depths, background))
+    elif settings["max_error"] and picture.metadata:
+        from pyimgcomp.core.metadata.tiff import no_data_value
+
+        settings["fill"] = no_data_value(picture.metadata, picture.pixels.dtype)
     if chosen.pyic_id:
         from pyimgcomp.codecs import _pyic
 

@@ -123,3 +123,9 @@ def rescale(samples: Pixels, maxval: int, new_maxval: int) -> Pixels:
     table = (2 * new_maxval * np.arange(maxval + 1, dtype=np.int64) + maxval) // (2 * maxval)
     scaled: Pixels = table.astype(dtype)[samples.view(np.uint8) if samples.dtype == np.bool_ else samples]
     return scaled
+
+
+def unscaled(pixels: Pixels, maxval: int) -> Pixels | None:
+    """The samples from 0 to `maxval` that `rescale` would have turned into these, if there are any."""
+    former = rescale(pixels, peak_value(pixels), maxval)
+    return former if np.array_equal(rescale(former, maxval, peak_value(pixels)), pixels) else None

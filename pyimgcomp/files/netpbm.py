@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyimgcomp.core.arrays import Picture, Pixels, channel_count, peak_value, rescale, without_lone_channel
+from pyimgcomp.core.arrays import Picture, Pixels, channel_count, peak_value, rescale, unscaled, without_lone_channel
 from pyimgcomp.core.errors import ConversionWarning, FormatError, FormatWarning, warn
 from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.limits import check_size
@@ -170,12 +170,12 @@ def serialize_all(frames: list[Pixels], metadata: Metadata, as_pam: bool) -> byt
     comments = b"".join(
         b"# %s\n" % line for text in entries.pop_texts(metadata, "Comment") for line in text.splitlines()
     )
-    peak = peak_value(frames[0])
-    maxval = int(next(iter(entries.numbers(metadata.pop(MAXVAL, None), 1)), peak))
-    former = [rescale(frame, peak, maxval) for frame in frames] if 0 < maxval < peak else []
-    if not former or not all(np.array_equal(rescale(a, maxval, peak), b) for a, b in zip(former, frames, strict=True)):
-        former, maxval = frames, peak
-    return b"".join(serialize(frame, maxval, comments * (n == 0), as_pam) for n, frame in enumerate(former))
+    peak, maxval = peak_value(frames[0]), entries.whole_number(metadata.pop(MAXVAL, None), 0)
+    if 0 < maxval < peak and (former := unscaled(np.stack(frames), maxval)) is not None:
+        frames = list(former)
+    else:
+        maxval = peak
+    return b"".join(serialize(frame, maxval, comments * (n == 0), as_pam) for n, frame in enumerate(frames))
 
 
 def serialize(pixels: Pixels, maxval: int | None = None, comments: bytes = b"", as_pam: bool = False) -> bytes:

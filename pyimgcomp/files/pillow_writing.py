@@ -120,7 +120,7 @@ def _pop_timing(frames: list[Pixels], metadata: Metadata, file_format: str) -> d
     had_timing, durations = "durations" in metadata, png.pop_durations(metadata, len(frames))
     timing: dict[str, Any] = {"duration": [round(duration) for duration in durations]}
     # Only a GIF can leave out how often it plays, which means once.
-    plays = int(next(iter(entries.numbers(metadata.get("loop"), 1)), had_timing))
+    plays = entries.whole_number(metadata.get("loop"), int(had_timing))
     if file_format != "AVIF" or plays == 0:
         metadata.pop("loop", None)
     if file_format == "GIF":

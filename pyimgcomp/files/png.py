@@ -66,9 +66,9 @@ def _deep_animation(data: bytes, image: Image.Image) -> Picture:
 def animation(frames: list[bytes], metadata: Metadata) -> bytes:
     """One file from a PNG of each frame. Pillow would merge those that repeat, and has no 16-bit colour."""
     durations = pop_durations(metadata, len(frames))
-    plays, has_cover = entries.numbers(metadata.pop("loop", None), 1) or [0], bool(metadata.pop(_COVER, None))
+    plays, has_cover = entries.whole_number(metadata.pop("loop", None), 0), bool(metadata.pop(_COVER, None))
     first = frames[0][: next(start for kind, start, _ in png.spans(frames[0]) if kind == b"IDAT") - 8]
-    chunks, number = [first, png.chunk(b"acTL", struct.pack(">II", len(frames) - has_cover, int(plays[0])))], 0
+    chunks, number = [first, png.chunk(b"acTL", struct.pack(">II", len(frames) - has_cover, plays))], 0
     for index, (frame, duration) in enumerate(zip(frames, durations, strict=True)):
         seconds = Fraction(min(duration / 1000, 65535)).limit_denominator(max(int(65535_000 / (duration + 1000)), 1))
         if index or not has_cover:  # the size is the header's, and each frame replaces the last whole

@@ -90,6 +90,7 @@ def stored_picture(
     """
     request = Request(pixel_limit(max_pixels), exact, every_frame=exact or stack is not False)
     if packed.is_packed_jpeg(data) and options.get("codec") in (None, "jpeg"):
+        request.admit(container.unpack(data).frame)
         data = packed.unpacked(data[:], request.max_pixels, options.get("threads"))
         options.pop("codec", None)
     if data[:4] == container.MAGIC or isinstance(data, FileBytes):

@@ -48,13 +48,13 @@ def encode_file(
         del others["max_error"]
     _routing.check(name, others)
     exact = name is not None or options.get("max_error") is not None
-    with holding_warnings() as of_packing:
+    candidates = []
+    if not exact or (options.get("max_error") and not any(each.is_content for each in jpeg.omissions(data))):
+        with holding_warnings() as held:
+            candidates.append((_encode_pixels(data, codec, lossless, strip, limit, options), held))
+    with holding_warnings() as held:
         source = packed.stripped(data, exact) if STRIP.check(strip) else data
-        candidates = [(packed.packed(source, limit, options.get("effort"), options.get("threads")), of_packing)]
-    has_content = any(omission.is_content for omission in jpeg.omissions(data))
-    if not exact or (options.get("max_error") and not has_content):
-        with holding_warnings() as of_coding:
-            candidates.append((_encode_pixels(data, codec, lossless, strip, limit, options), of_coding))
+        candidates.insert(0, (packed.packed(source, limit, options.get("effort"), options.get("threads")), held))
     result, warnings = min(candidates, key=lambda candidate: len(candidate[0]))
     for message, category in warnings:
         warn(message, category)

@@ -55,7 +55,8 @@ def test_restore_reports_and_saves_a_mask_that_inpaint_takes():
 
 def test_a_clean_picture_through_pipes():
     done = succeed("restore", "-", "-", "--format", "ppm", stdin=Path("photo.png").read_bytes())
-    assert done.stderr.strip() == b"standard input: found no damage"
+    found, warning = done.stderr.splitlines()
+    assert found == b"standard input: found no damage" and b"PPM files hold no ICC profile" in warning
     assert done.stdout.endswith(PHOTO.tobytes())
 
 

@@ -393,6 +393,8 @@ def test_a_packed_jpeg_is_read_as_the_jpeg_is(orientation):
         np.testing.assert_array_equal(read(bare), read(source))
     with pytest.raises(pyimgcomp.LimitError):
         encode_file(source, lossless=True, max_pixels=99)
+    with pytest.raises(pyimgcomp.LimitError):
+        read(data, max_pixels=99)
     with pytest.raises(pyimgcomp.OptionError, match="both set the size"):
         encode_file(source, lossless=True, quality=50)
 
@@ -451,6 +453,15 @@ def test_a_region_of_a_map_stays_in_place():
     ((part, tags),) = pages_of(decode_file(encode_file(source), ".tif", region=(10, 4, 20, 9)))
     np.testing.assert_array_equal(part, MOSAIC[4:9, 10:20])
     assert (tags[33922], tags[34264][3], tags[34264][7]) == ((-10, -4, 0, 5e5, 4e6, 0), 5e5 + 300, 4e6 - 120)
+
+
+@pytest.mark.parametrize(("dtype", "mark"), [("u1", "7"), ("i2", "-9999"), ("f4", "-3.40282346638528860e+38")])
+def test_a_maps_missing_samples_stay_missing_within_a_bound(dtype, mark):
+    array = (np.arange(-8, 8).reshape(4, 4) + max(float(mark), -9999) + 1).astype(dtype)
+    array[0, 0] = float(mark)
+    back = pyimgcomp.decode(encode_file(as_tiff(array, extratags=[(42113, "s", 0, mark)]), max_error=2))
+    np.testing.assert_array_equal(back == array[0, 0], array == array[0, 0])
+    assert 0 < np.abs(back.astype(float) - array).max() <= 2
 
 
 def test_info_prints_metadata_as_inert_text(tmp_path):

@@ -89,6 +89,10 @@ def numbers(value: bytes | None, count: int | None = None) -> list[float]:
     return found if count in (None, len(found)) and all(0 <= number < 2**31 for number in found) else []
 
 
+def whole_number(value: bytes | None, default: int) -> int:
+    return int(next(iter(numbers(value, 1)), default))
+
+
 def decimals(values: Iterable[float]) -> bytes:
     return " ".join(f"{value:.10g}" for value in values).encode()
 

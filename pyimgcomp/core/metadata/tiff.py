@@ -1,7 +1,11 @@
 """Metadata in TIFF's tags, which mix it with the file's layout and with what other formats call EXIF."""
 
 import re
+from collections.abc import Mapping
 from fractions import Fraction
+from typing import Any
+
+import numpy as np
 
 from pyimgcomp.core.frame import Region
 from pyimgcomp.core.metadata import entries, exif, ifd, photoshop
@@ -29,7 +33,7 @@ _GIVES_SHAPE = re.compile(rb'ImageJ=|\{.*"shape": \[|shape=\(|<\?xml.*<OME\b|<OM
 _ONLY_SHAPE = re.compile(rb'\{"shape": \[[\d, ]*\]\}')
 _SHAPE, _FULL_DESCRIPTION = LAYOUT + "shape", f"{TIFF_TAG}{DESCRIPTION}"
 _IMAGEJ_TAGS = (f"{TIFF_TAG}50838", f"{TIFF_TAG}50839")
-_TIE_POINTS, _TRANSFORMATION, _POLYNOMIALS = (f"{TIFF_TAG}{tag}" for tag in (33922, 34264, 50844))
+_TIE_POINTS, _TRANSFORMATION, _POLYNOMIALS, _NO_DATA = (f"{TIFF_TAG}{tag}" for tag in (33922, 34264, 50844, 42113))
 
 
 def read(directory: Directory, order: str) -> Metadata:
@@ -96,6 +100,19 @@ def _may_be_copied(tag: int, field: Field) -> bool:
 def pop_shape(metadata: Metadata) -> Metadata:
     """The entries that hold only while every page stays, at its size."""
     return {name: metadata.pop(name) for name in (_SHAPE, _FULL_DESCRIPTION, *_IMAGEJ_TAGS) if name in metadata}
+
+
+def no_data_value(metadata: Mapping[str, bytes], dtype: np.dtype[Any]) -> Any:
+    """GDAL's mark for a missing sample, if a finite one is given and the type has it."""
+    try:
+        value = float(metadata[_NO_DATA][1:].rstrip(b"\0"))
+    except (KeyError, ValueError):
+        return None
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return dtype.type(value) if np.isfinite(dtype.type(value)) else None
+    fits = dtype.kind in "iu" and value.is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+    return dtype.type(value) if fits else None
 
 
 def move_origin(metadata: Metadata, region: Region) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from pyimgcomp.core import bands
-from pyimgcomp.core.arrays import Picture, Pixels, bit_depth, rescale, why_no_picture, without_lone_channel
+from pyimgcomp.core.arrays import Picture, Pixels, bit_depth, unscaled, why_no_picture, without_lone_channel
 from pyimgcomp.core.errors import ArrayError, ConversionWarning, warn
 from pyimgcomp.core.metadata import entries, ifd, tiff
 from pyimgcomp.core.metadata.entries import PALETTE, Metadata
@@ -40,23 +40,15 @@ def serialize(picture: Picture, metadata: Metadata, options: dict[str, Any]) -> 
 
 def _page(samples: Pixels, metadata: Metadata, options: dict[str, Any]) -> _Page:
     model, extras = bands.parse_roles(metadata.pop("bands", b""), samples.shape[-1])
-    palette, tags = metadata.pop(PALETTE, b""), tiff.pop_directory(metadata)
+    tags = tiff.pop_directory(metadata)
     if options:
         if model in (bands.GREY, bands.RGB) and extras in ((), (bands.ALPHA,)) and _pillow_holds(samples):
             return _through_pillow(without_lone_channel(samples), tags, options)
-        warn(
-            f"Pillow has no mode for these samples, so its option {next(iter(options))} was ignored", ConversionWarning
-        )
-    if palette and model == bands.RGB and not extras and samples.dtype == np.uint8:
-        indices = bands.palette_indices(palette, samples)
-        samples, model = (samples, model) if indices is None else (indices[..., None], bands.INDEX)
-    photometric = layout.PHOTOMETRICS[model]
-    if metadata.pop(layout.IS_INVERTED, None) and model == bands.GREY:
-        samples, photometric = inverted(samples), layout.WHITE_IS_ZERO
-    if model == bands.INDEX:
-        tags[layout.COLOUR_MAP], bits = Field(ifd.SHORT, palette), max((len(palette) // 6 - 1).bit_length(), 1)
-    else:
-        samples, bits = _at_former_depth(samples, metadata)
+        warn(f"Pillow has no mode for these samples, so {next(iter(options))} was ignored", ConversionWarning)
+    palette = metadata.pop(PALETTE, b"")
+    samples, photometric, bits = _as_they_were(samples, model + extras, model, palette, metadata)
+    if photometric == layout.PALETTE:
+        tags[layout.COLOUR_MAP] = Field(ifd.SHORT, palette)
     height, width, count = samples.shape
     is_planar = bool(metadata.pop(layout.IS_PLANAR, None)) and count > 1
     planes = [_rows(plane, bits) for plane in (np.moveaxis(samples, -1, 0) if is_planar else [samples])]
@@ -76,14 +68,34 @@ def _page(samples: Pixels, metadata: Metadata, options: dict[str, Any]) -> _Page
     return tags, [plane[top : top + rows].ravel().data for plane in planes for top in range(0, height, rows)]
 
 
-def _at_former_depth(samples: Pixels, metadata: Metadata) -> tuple[Pixels, int]:
-    """Samples of 2, 4 or 12 bits, say, were scaled when they were read. They go back if that loses nothing."""
-    bits = int(next(iter(entries.numbers(metadata.pop(layout.PACKED_BITS, None), 1)), 0))
-    if samples.dtype.kind == "u" and samples.itemsize <= 2 and 1 < bits < bit_depth(samples):
-        peak, maxval = np.iinfo(samples.dtype).max, (1 << bits) - 1
-        if np.array_equal(rescale(former := rescale(samples, peak, maxval), maxval, peak), samples):
-            return former, bits
-    return samples, bit_depth(samples)
+def _as_they_were(
+    samples: Pixels, roles: bands.Roles, model: bands.Roles, palette: bytes, metadata: Metadata
+) -> tuple[Pixels, int, int]:
+    """Undo what reading did, where that loses nothing: the samples, their photometric code and their bits."""
+    bits, photometric = (
+        min(entries.whole_number(metadata.pop(layout.PACKED_BITS, None), 0), 16),
+        layout.PHOTOMETRICS[model],
+    )
+    is_narrow = samples.dtype.kind in "bu" and samples.itemsize <= 2
+    if (
+        roles == bands.RGB
+        and samples.dtype == np.uint8
+        and (indices := bands.palette_indices(palette, samples)) is not None
+    ):
+        samples, photometric = indices[..., None], layout.PALETTE
+    if photometric == layout.PALETTE:
+        if not is_narrow:
+            raise ArrayError(f"a palette's indices cannot be {samples.dtype}")
+        return (
+            samples,
+            photometric,
+            max(bits or (len(palette) // 6 - 1).bit_length(), int(samples.max()).bit_length(), 1),
+        )
+    if metadata.pop(layout.IS_INVERTED, None) and model == bands.GREY:
+        samples, photometric = inverted(samples), layout.WHITE_IS_ZERO
+    if is_narrow and 1 < bits < bit_depth(samples) and (former := unscaled(samples, (1 << bits) - 1)) is not None:
+        return former, photometric, bits
+    return samples, photometric, bit_depth(samples)
 
 
 def _rows(samples: Pixels, bits: int) -> Pixels:
