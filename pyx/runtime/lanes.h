@@ -91,6 +91,10 @@ INLINE void i16_store_rgb(uint8_t *at, i16x16 r, i16x16 g, i16x16 b) {
 #define f8_from_bits _mm256_castsi256_ps
 #define i32_shift_right_each _mm256_srav_epi32
 #define i16_times_sign _mm256_sign_epi16
+INLINE i16x16 i16_power_of_two(i16x16 exponent) {
+    const __m256i powers = _mm256_set_epi64x(0, 0x8040201008040201, 0, 0x8040201008040201);
+    return _mm256_shuffle_epi8(powers, _mm256_xor_si256(i16_mul(exponent, i16_all(0x101)), i16_all(0x800)));
+}
 INLINE i16x16 i16_narrow(i32x8 low, i32x8 high) { return _mm256_permute4x64_epi64(_mm256_packs_epi32(low, high), 0xD8); }
 INLINE i32x8 i32_select(i32x8 mask, i32x8 yes, i32x8 no) { return _mm256_blendv_epi8(no, yes, mask); }
 INLINE i32x8 i32_from_shorts(const int16_t *at) { return _mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)at)); }
@@ -180,6 +184,8 @@ INLINE i32x8 i32_shift_right(i32x8 a, int count) { EACH_I32(a.lane[i] >> count);
 /* Each lane by its own count, from 0 to 31. */
 INLINE i32x8 i32_shift_right_each(i32x8 a, i32x8 counts) { EACH_I32(a.lane[i] >> counts.lane[i]); }
 INLINE i16x16 i16_times_sign(i16x16 a, i16x16 b) { EACH_I16(b.lane[i] < 0 ? -a.lane[i] : b.lane[i] > 0 ? a.lane[i] : 0); }
+/* For exponents from 0 to 15. */
+INLINE i16x16 i16_power_of_two(i16x16 exponent) { EACH_I16(1 << exponent.lane[i]); }
 /* Saturating, and in plain order: all of `low`, then all of `high`. */
 INLINE i16x16 i16_narrow(i32x8 low, i32x8 high) { EACH_I16(saturated((i & 8 ? high.lane : low.lane)[i % 8])); }
 INLINE i32x8 i32_select(i32x8 mask, i32x8 yes, i32x8 no) { EACH_I32(mask.lane[i] ? yes.lane[i] : no.lane[i]); }
