@@ -19,6 +19,8 @@ from pyimgcomp.core.threads import run_all
 
 __all__: list[str] = []
 
+_Coded = tuple[Tiling, list[bytes]]
+
 _BOUNDED = 16  # in the head's first byte, above the effort
 
 
@@ -55,12 +57,22 @@ def _encode(pixels: Pixels, *, max_error: float, effort: int, stack: bool, threa
     shape = _shape_of(Frame.of(pixels, stack))
     samples = pixels.reshape(shape)
     rounding = Rounding(pixels.dtype.newbyteorder("="), max_error, fill)
+    is_picture = _drawings.suits_vcf(shape, rounding.dtype)
 
-    def predicted() -> tuple[Tiling, list[bytes]]:
+    def predicted(effort: int) -> _Coded:
         tiling = Tiling.for_prediction(shape, effort)
-        return tiling, run_all([partial(_tile.encode, samples[box], rounding, effort) for box in tiling], threads)
+        jobs = [partial(_tile.encode, samples[box], rounding, effort, not is_picture) for box in tiling]
+        return tiling, run_all(jobs, threads)
 
-    tiling, parts = _drawings.smaller_of(predicted, samples, rounding, effort, threads)
+    def drawn() -> _Coded:
+        tiling = Tiling.for_drawing(shape)
+        return tiling, [_tile.encode_drawing(samples[box], rounding, threads) for box in tiling]
+
+    if is_picture:
+        planar = np.moveaxis(samples, 3, 1)
+        tiling, parts = _drawings.smallest(planar, drawn, predicted, lambda coded: sum(map(len, coded[1])), effort)
+    else:
+        tiling, parts = predicted(effort)
     return Payload(_Head(effort, max_error, tiling.tile).pack(), parts)
 
 

@@ -1,7 +1,7 @@
 """How `max_error` is spent: samples are rounded to a lattice, and what results is coded exactly.
 
-The lattice depends only on the type and the bound, and rounding twice changes nothing. So the bound holds however
-often an array is decoded and encoded again.
+The lattice depends only on the type and the bound, and a sample that has been rounded never moves again. So the bound
+holds however often an array is decoded, changed in part and rounded again.
 """
 
 import math
@@ -37,6 +37,14 @@ class Rounding:
         unit = max(math.ldexp(1, math.frexp(half)[1] + 1 - bits), least)
         return 2 * half // unit * unit
 
+    def is_stray(self, value: Any) -> bool:
+        """Whether a finite value lies off the lattice. A multiple beyond an integer type's range stands at its end."""
+        if not self.step:
+            return False
+        if self.dtype.kind != "f" and value in (np.iinfo(self.dtype).min, np.iinfo(self.dtype).max):
+            return bool(self._round_integers(np.array([value], self.dtype))[0] != value)
+        return bool(np.isfinite(value) and float(value) % self.step)
+
     @property
     def _whole_error(self) -> int:
         return min(int(self.max_error), 1 << 8 * self.dtype.itemsize)
@@ -48,6 +56,8 @@ class Rounding:
             rounded = self._round_floats(samples) if self.dtype.kind == "f" else self._round_integers(samples)
             if self.fill is not None:
                 self._avoid_fill(samples, rounded)
+            if self.fill is not None or self.dtype.itemsize > 1:
+                self._spare_sentinels(samples, rounded)
         return rounded
 
     def _round_integers(self, samples: Pixels) -> Pixels:
@@ -82,3 +92,17 @@ class Rounding:
             else:
                 rounded[clashes] = int(fill) + np.sign(values.astype(np.int64) - int(fill))
         np.copyto(rounded, samples, where=samples == fill)
+
+    def _spare_sentinels(self, samples: Pixels, rounded: Pixels) -> None:
+        """A least or greatest value far from all others, such as -9999, probably marks missing data: keep it exact."""
+        is_finite = np.isfinite(samples)
+        finite, kept = (samples, rounded) if is_finite.all() else (samples[is_finite], rounded[is_finite])
+        if not finite.size:
+            return
+        low, high = finite.min(), finite.max()
+        rest = kept[(finite != low) & (finite != high)]
+        least, most = (float(rest.min()), float(rest.max())) if rest.size else (float(high), float(low))
+        gap = max(4 * self.step, most / 4 - least / 4)
+        for end, distance in ((low, least - float(low)), (high, float(high) - most)):
+            if distance > gap or low == high:
+                np.copyto(rounded, samples, where=samples == end)

@@ -16,6 +16,7 @@ Box = tuple[slice, ...]
 _MOST_PIXELS, _MOST_SAMPLES = 5 << 16, 1 << 21
 _MOST_BANDS, _WANTED_SLICES = 32, 16
 _SAMPLES_FOR_TWO = 1 << 19
+MOST_INDEXED = 1 << 24  # samples in any tile but a drawing
 _STRIP = 32  # rows that are coded side by side
 
 
@@ -35,8 +36,8 @@ class Tiling:
     def for_prediction(cls, shape: Shape, effort: int) -> "Tiling":
         """It depends on nothing but the arguments, so that the bytes do not depend on the thread count."""
         scale = 4 if effort >= 8 else 1
-        bands = _share(shape.bands, _MOST_BANDS)
-        pixels = scale * min(_MOST_PIXELS, _MOST_SAMPLES // (bands * min(shape.slices, _WANTED_SLICES)))
+        bands = _share(shape.bands, max(_MOST_BANDS, _MOST_PIXELS // math.prod(shape[:3])))
+        pixels = scale * min(_MOST_PIXELS, max(_MOST_SAMPLES // (bands * min(shape.slices, _WANTED_SLICES)), 1))
         columns = _share(shape.columns, max(math.isqrt(2 * pixels), pixels // shape.rows))
         rows = _share(shape.rows, pixels // columns, _STRIP)
         slices = _share(shape.slices, scale * _MOST_SAMPLES // (rows * columns * bands))
@@ -46,7 +47,8 @@ class Tiling:
         return cls(shape, tile)
 
     @classmethod
-    def in_squares(cls, shape: Shape, side: int) -> "Tiling":
+    def for_drawing(cls, shape: Shape) -> "Tiling":
+        side = 4096  # vcf gains from seeing all of a picture
         return cls(shape, Shape(1, _share(shape.rows, side), _share(shape.columns, side), shape.bands))
 
     def __len__(self) -> int:

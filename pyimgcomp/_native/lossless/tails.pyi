@@ -1,0 +1,9 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+class Splitter:
+    def __init__(self, mantissa: int, floor: int, dropped: int, zeros: int) -> None: ...
+    def split(self, words: NDArray[Any]) -> tuple[NDArray[np.int64], bytes]: ...
+    def join(self, indices: NDArray[np.int32], first: int, tails: bytes, words: NDArray[Any]) -> None: ...

@@ -1,0 +1,45 @@
+"""Fields that several parts of a tile use."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from pyimgcomp.core.arrays import Pixels
+from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.fields import Cursor, varint
+
+_RAW_DEFLATE = -15
+
+
+def signed(number: int) -> bytes:
+    return varint(2 * abs(number) - (number < 0))
+
+
+def read_signed(cursor: Cursor, what: str, most: int) -> int:
+    folded = cursor.number(what, 0, 2 * most)
+    return -(folded + 1 >> 1) if folded & 1 else folded >> 1
+
+
+def words_of(samples: Pixels) -> Pixels:
+    """The samples' bits, as unsigned integers."""
+    return samples.view(f"u{samples.dtype.itemsize}")
+
+
+def deflate(words: Pixels) -> bytes:
+    """All the lowest bytes come first, then all the next."""
+    ordered = np.ascontiguousarray(words, words.dtype.newbyteorder("<")).reshape(-1, 1).view(np.uint8)
+    deflater = zlib.compressobj(wbits=_RAW_DEFLATE)
+    return deflater.compress(ordered.T.tobytes()) + deflater.flush()
+
+
+def inflate(data: bytes, count: int, dtype: np.dtype[Any]) -> Pixels:
+    inflater, size = zlib.decompressobj(_RAW_DEFLATE), count * dtype.itemsize
+    try:
+        raw = inflater.decompress(data, size + 1)
+    except zlib.error as error:
+        raise FormatError(f"a tile is damaged: {error}") from None
+    if len(raw) != size or not inflater.eof or inflater.unused_data:
+        raise FormatError(f"a tile does not inflate to the {size} bytes that it should")
+    ordered = np.frombuffer(raw, np.uint8).reshape(-1, count).T.copy()
+    return ordered.view(f"<u{dtype.itemsize}").ravel().astype(f"u{dtype.itemsize}").view(dtype)
