@@ -189,11 +189,13 @@ def jobs_flag(text: str) -> Callable[[Function], Function]:
 
 
 def codec_flags(options_of: Callable[[Codec], Iterable[Option]]) -> Callable[[Function], Function]:
-    """A flag for each option that any codec takes."""
+    """A flag for each option that any codec takes. Its help gives a default only if they all agree on it."""
     owners: dict[str, tuple[Option, list[str]]] = {}
     for codec in CODECS.values():
         for option in options_of(codec):
-            owners.setdefault(option.name, (option, []))[1].append(codec.name)
+            first, names = owners.get(option.name, (option, []))
+            shown = first if first.default == option.default else first._replace(default=None)
+            owners[option.name] = shown, [*names, codec.name]
 
     def decorate(function: Function) -> Function:
         for option, names in reversed(owners.values()):
