@@ -1,6 +1,6 @@
 /* The quick model's symbols. Each is a bin of residuals; the first and last take all that lie beyond the others. */
 #pragma once
-#include <stdint.h>
+#include "block.h"
 
 enum { ZERO_SYMBOL = 7, LARGEST_BINNED = 17 };
 
@@ -15,3 +15,15 @@ static const uint8_t SYMBOL_OF[2 * LARGEST_BINNED + 3] = {
 static const uint8_t SHIFTS[36] = {
     0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6,
 };
+
+/* Scale a table's starts to `span`, and find the last of those bounds that is not above `place`. */
+KERNEL size_t bound_symbol(const int16_t *starts, int span, int place, uint16_t *bounds) {
+    i16x16 scaled = i16_mul_fraction(i16_load(starts), i16_all((int16_t)span));
+    i16x16 beyond = i16_greater(scaled, i16_all((int16_t)place));
+    i16_store(bounds, scaled);
+#ifdef __AVX2__
+    return (size_t)(_tzcnt_u32(_mm256_movemask_epi8(beyond)) >> 1) - 1;
+#else
+    return (size_t)trailing_zeros(i16_sign_bits(beyond)) - 1;
+#endif
+}

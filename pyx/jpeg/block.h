@@ -5,6 +5,13 @@
 #pragma once
 #include "lanes.h"
 
+/* Inlined into one function, the portable lanes take the compiler ten times as long. */
+#if defined(__AVX2__) || !defined(__GNUC__)
+#define KERNEL INLINE
+#else
+#define KERNEL static __attribute__((noinline))
+#endif
+
 enum {
     DIAGONALS = 15,
     /* A skewed plane has (v, u) at ORIGIN + 8·(u + v) + v. Up to two steps outside the block, it reads 0. */
@@ -14,7 +21,7 @@ enum {
     SIZE_UNIT = 32,   /* a residual's size is its magnitude in these parts of a step, */
     MAX_SIZE = 4080,  /* up to this */
     TAP_UNIT = 8,     /* a tap is a dequantised coefficient in these parts, */
-    MAX_TAP = 16383,  /* up to this either way */
+    MAX_TAP = 16383,  /* and a prediction is at most this either way */
     GUIDES = 2,       /* the first component, and the one before this */
 };
 
@@ -23,6 +30,7 @@ typedef struct {
     int16_t columns[4][8][2];     /* the same: [v / 2][7 - u][v % 2] */
     int16_t sizes[SKEWED_SIZE];
     int32_t profile[16];          /* by diagonal: its coefficients' magnitudes, as sizes; for DC, the residual's */
+    int32_t tails[16];            /* by diagonal: the profile summed over the later ones */
     int16_t row_sizes[8];         /* by v */
     int16_t column_sizes[24];     /* at 14 - u */
     int32_t dc, dc_tap;
@@ -48,9 +56,10 @@ INLINE i32x8 i32_pair(i32x8 low, i32x8 high) { return i32_or(i32_and(low, i32_al
 /* Lanes of one type as the other. They hold the same bytes. */
 INLINE i16x16 as_shorts(i32x8 a) { return i16_load(&a); }
 
-INLINE void start_block(const Neighbours *near) {
+KERNEL void start_block(const Neighbours *near) {
     Block *own = near->own;
-    for (size_t at = 0; at < offsetof(Block, unused); at += 32) i16_store((char *)own + at, i16_all(0));
+    i16x16 zeros = i16_load(near->left->sizes); /* or the compiler would make a slow string instruction of the loop */
+    for (size_t at = 0; at < offsetof(Block, unused); at += 32) i16_store((char *)own + at, zeros);
     for (int at = ORIGIN; at < ORIGIN + 128; at += 16) {
         i16x16 recent = i16_add(i16_add(i16_load(near->left->sizes + at), i16_load(near->above->sizes + at)),
                                 i16_add(i16_load(near->above_left->sizes + at), i16_load(near->above_right->sizes + at)));
@@ -60,7 +69,7 @@ INLINE void start_block(const Neighbours *near) {
     }
 }
 
-INLINE void update_usual_profile(const Neighbours *near) {
+KERNEL void update_usual_profile(const Neighbours *near) {
     for (int at = 0; at < 16; at += 8) {
         i32x8 recent = i32_add(i32_load(near->above_left->profile + at), i32_load(near->above_right->profile + at));
         recent = i32_add(recent, i32_add(i32_load(near->left->profile + at), i32_load(near->above->profile + at)));

@@ -28,7 +28,7 @@ INLINE int logarithm(int a) {
 INLINE void store_logarithms(void *at, i32x8 first, i32x8 second) { i32_store(at, i32_pair(logarithms(first), logarithms(second))); }
 
 /* Pair i has entries i and i + 8. */
-INLINE void profile_features(int16_t *out, const int32_t *profile) { store_logarithms(out, i32_load(profile), i32_load(profile + 8)); }
+KERNEL void profile_features(int16_t *out, const int32_t *profile) { store_logarithms(out, i32_load(profile), i32_load(profile + 8)); }
 
 INLINE i32x8 sum_of_two(const int16_t *a, const int16_t *b) { return i32_add(i32_from_shorts(a), i32_from_shorts(b)); }
 
@@ -47,7 +47,7 @@ typedef struct {
 } Centres;
 
 /* `by_sign` flips where the prediction is negative, and not where its fraction is. */
-INLINE void find_centres(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
+KERNEL void find_centres(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
                          int by_sign, Centres *out) {
     i32x8 mean = i32_shift_right(i32_mul(i32_load(made->whole), i32_load(inverse_steps)), 13);
     i32_store(out->sizes, i32_abs(mean));
@@ -65,7 +65,7 @@ INLINE i32x8 disagreement(const Neighbours *near, const Prediction *made, int di
     return i32_add(i32_sub(i32_load(made->across), i32_load(made->down)), i32_all(of_dc));
 }
 
-INLINE void lane_features(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
+KERNEL void lane_features(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
                           const Centres *centres, int is_guided, LaneFeatures out) {
     int at = ORIGIN + 8 * diagonal;
     const int16_t *own = near->own->sizes + at, *usual = near->own->usual_sizes + at;

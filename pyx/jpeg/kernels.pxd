@@ -8,7 +8,7 @@ cdef extern from "block.h" nogil:
     ctypedef struct Block:
         int16_t[4][8][2] rows, columns
         int16_t[160] sizes
-        int32_t[16] profile, usual_profile
+        int32_t[16] profile, tails, usual_profile
         int16_t[8] row_sizes
         int16_t[24] column_sizes
         int32_t dc, dc_tap, extent, usual_extent

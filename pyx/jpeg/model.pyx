@@ -71,7 +71,8 @@ cdef inline bint has_same_blocks(const Component* one, const Component* other) n
     return one.wide == other.wide and one.high == other.high
 
 
-cdef void code_row(Coder* coder, Band* band, int index, Py_ssize_t row, bint has_above) noexcept nogil:
+cdef void code_row(Coder* shared_coder, Band* band, int index, Py_ssize_t row, bint has_above) noexcept nogil:
+    cdef Coder coder = shared_coder[0]  # a copy can stay in registers
     cdef const Layout* layout = band.layout
     cdef const Component* component = &layout.components[index]
     cdef const Component* first = &layout.components[0]
@@ -102,9 +103,9 @@ cdef void code_row(Coder* coder, Band* band, int index, Py_ssize_t row, bint has
             site.is_sampled = band.until_sample == 0
             band.until_sample = (band.until_sample + 1) % band.sample_spacing
         if layout.uses_network:
-            code_network_block(coder, band, &site)
+            code_network_block(shared_coder, band, &site)
         else:
-            code_quick_block(coder, band, &site)
+            code_quick_block(&coder, band, &site)
         if index == 0:
             first_extents[column] = site.near.own.extent
         step_right(&site.near, &band.rings[index], has_above, column + 2 >= columns)
@@ -112,6 +113,8 @@ cdef void code_row(Coder* coder, Band* band, int index, Py_ssize_t row, bint has
             step_right(&site.guide, &band.guides, has_above, column + 2 >= columns)
         if has_previous:
             site.previous = after(&band.rings[index - 1], site.previous)
+    if not layout.uses_network:
+        shared_coder[0] = coder
 
 
 cdef void start_band(Band* band) noexcept nogil:

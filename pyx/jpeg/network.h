@@ -34,19 +34,19 @@ static void finish_sums(int16_t *out, const int32_t *own, const int32_t *shared,
         i16_store(out + 8 * i, i16_pack(i32_shift_right(sums[i], UNIT_BITS), i32_shift_right(sums[i + 1], UNIT_BITS)));
 }
 
-INLINE void activate(int16_t *hidden, const int16_t *sums, const int16_t *bias) {
+KERNEL void activate(int16_t *hidden, const int16_t *sums, const int16_t *bias) {
     for (int unit = 0; unit < UNITS; unit += 16)
         i16_store(hidden + unit, i16_max(i16_add_saturated(i16_load(sums + unit), i16_load(bias + unit)), i16_all(0)));
 }
 
 /* In 1/128ths. */
-INLINE int output_logit(const int16_t *hidden, const int16_t *weights) {
+KERNEL int output_logit(const int16_t *hidden, const int16_t *weights) {
     i32x8 sum = i32_all(0);
     for (int unit = 0; unit < UNITS; unit += 16) sum = i32_add(sum, i16_dot_pairs(i16_load(hidden + unit), i16_load(weights + unit)));
     return i32_sum(sum) >> LOGIT_SHIFT;
 }
 
-INLINE void learn_output(int16_t *weights, const int16_t *hidden, int gain) {
+KERNEL void learn_output(int16_t *weights, const int16_t *hidden, int gain) {
     for (int unit = 0; unit < UNITS; unit += 16) {
         i16x16 change = i16_mul_fraction(i16_load(hidden + unit), i16_all((int16_t)gain));
         i16_store(weights + unit, i16_add_saturated(i16_load(weights + unit), change));

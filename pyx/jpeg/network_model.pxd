@@ -12,10 +12,10 @@ from pyimgcomp._native.jpeg.kernels cimport (
     lane_features, learn_output, logarithm, output_logit, profile_features, update_usual_profile,
 )
 from pyimgcomp._native.jpeg.masks cimport COEFFICIENT_LIMIT
-from pyimgcomp._native.jpeg.picture cimport first_lane, last_lane, step_features
+from pyimgcomp._native.jpeg.picture cimport Place, first_lane, last_lane, step_features
 from pyimgcomp._native.jpeg.site cimport (
-    Band, Diagonal, Sample, Site, enter_block, extent_of, find_slopes, keep, leave_diagonal, new_sample, predict,
-    set_extent,
+    Band, Diagonal, Sample, Site, enter_block, extent_of, find_slopes, keep, leave_diagonal, neighbours_so_far,
+    new_sample, predict, set_extent,
 )
 from pyimgcomp._native.jpeg.states cimport (
     DECISIONS, EXTENT_PLACE, EXTENT_ZONE, MAX_LOGIT, NOTHING_ABOVE, PLACES, RUN_STATES, ZONES, zone_of,
@@ -140,7 +140,7 @@ cdef inline void shared_features(const Site* site, int diagonal, int16_t* out) n
     cdef const Neighbours* near = &site.near
     out[0] = logarithm(16 * (near.own.extent - diagonal))
     out[1] = logarithm(near.own.profile[TOTAL])
-    out[2] = logarithm(site.neighbours_so_far)
+    out[2] = logarithm(neighbours_so_far(near, diagonal))
     out[3] = logarithm(near.own.profile[diagonal + 1])
     out[4] = logarithm(near.left.profile[diagonal] + near.above.profile[diagonal])
     out[5] = 2 * near.own.usual_extent - 768
@@ -181,12 +181,14 @@ cdef inline void code_diagonal(Coder* coder, Band* band, Site* site, Diagonal* d
     cdef Block* own = site.near.own
     cdef Hidden hidden
     cdef Lanes lanes
+    cdef const Place* place
     cdef int16_t* coefficient
     cdef int index = diagonal.index, stop = last_lane(index) + 1
     cdef int v, flip, value, size, residual = 0, run = 0, run_state = RUN_STARTS, magnitudes = 0
     sum_inputs(band, site, diagonal, &lanes)
     for v in range(first_lane(index), stop):
-        coefficient, flip = site.coefficients + band.layout.zigzag[index][v], diagonal.centres.flips[v]
+        place = &site.component.places[index][v]
+        coefficient, flip = site.coefficients + place.zigzag, diagonal.centres.flips[v]
         if 0 < index == own.extent and not magnitudes:
             run_state = stop - v - 1
         start_hidden(&hidden, band, site, lanes.sums[v], zone_of(index), 7 * v + index, run_state)
@@ -199,22 +201,20 @@ cdef inline void code_diagonal(Coder* coder, Band* band, Site* site, Diagonal* d
         if Coder is Reader:
             value = min(max(value, -COEFFICIENT_LIMIT), COEFFICIENT_LIMIT - 1)
             coefficient[0] = value
-        size = keep(own, diagonal, index, v, value, residual, site.component.steps[index][v])
+        size = keep(own, diagonal, v, place, value, residual)
         magnitudes += abs(value)
         run = (run >> 1) + (size >> 3)
         run_state = min(RUN_STARTS + 1 + half_octaves(run), RUN_STATES - 1)
     leave_diagonal(site, site.kind > 0, diagonal, magnitudes, NETWORK_RATE_BITS)
 
 
-cdef inline void code_network_block(Coder* shared_coder, Band* band, Site* site) noexcept nogil:
-    cdef Coder coder = shared_coder[0]  # a copy can stay in registers
+cdef inline void code_network_block(Coder* coder, Band* band, Site* site) noexcept nogil:
     cdef Diagonal diagonal
     cdef int index
     memset(diagonal.taps, 0, sizeof(diagonal.taps))
     enter_block(site)
     update_usual_profile(&site.near)
-    set_extent(site, code_extent(&coder, band, site))
+    set_extent(site, code_extent(coder, band, site))
     for index in range(site.near.own.extent, -1, -1):
         diagonal.index = index
-        code_diagonal(&coder, band, site, &diagonal)
-    shared_coder[0] = coder
+        code_diagonal(coder, band, site, &diagonal)

@@ -5,10 +5,14 @@ import numpy as np
 from libc.stdint cimport int16_t, int32_t
 
 from pyimgcomp._native.jpeg.kernels cimport (
-    INPUT_PAIRS, STEP_PAIRS, UNIT_BITS, UNITS, accumulate, logarithm, make_scaling,
+    INPUT_PAIRS, ORIGIN, STEP_PAIRS, TAP_UNIT, UNIT_BITS, UNITS, accumulate, logarithm, make_scaling,
 )
 from pyimgcomp._native.jpeg.masks cimport highest_bit, magnitudes_above
 from pyimgcomp._native.jpeg.states cimport EXTENT_PLACE, EXTENT_ZONE, PLACES, ZONES, States, zone_of
+
+
+# (v, u) by zigzag position.
+ZIGZAG = sorted(np.ndindex(8, 8), key=lambda place: (sum(place), place[1 - sum(place) % 2]))
 
 
 cdef int step_at(const Component* component, int v, int u) noexcept nogil:
@@ -29,32 +33,32 @@ cdef void step_features(const Component* component, int place, int16_t* out) noe
 
 
 cdef class Picture:
-    """`planes` are (rows, columns, 64) in whole MCUs, `factors` are each one's (H, V), and `steps` are in zigzag order.
-
-    The predictors learn from one block in `learning_spacing`, a power of two.
+    """`planes` are (rows, columns, 64) in whole MCUs, `factors` are each one's (H, V), and `steps` are 1 to 255, in
+    zigzag order. The predictors learn from one block in `learning_spacing`, a power of two.
     """
 
     def __cinit__(self, planes, factors, steps, States states not None, bint uses_network, int learning_spacing):
         cdef Layout* layout = &self.layout
         cdef Component* component
         cdef int16_t[:, :, ::1] plane
-        cdef int index, diagonal, lane, v, position = 0
+        cdef int index, position, step, v, u
         self.planes, self.states, self.arena = list(planes), states, Arena()
         layout.trained, layout.uses_network, layout.learning_mask = states.trained, uses_network, learning_spacing - 1
-        for diagonal in range(DIAGONALS):
-            for lane in range(first_lane(diagonal), last_lane(diagonal) + 1):
-                v = lane if diagonal % 2 else diagonal - lane
-                layout.zigzag[diagonal][v], layout.diagonal_at[position] = position, diagonal
-                position += 1
+        for position in range(64):
+            layout.diagonal_at[position] = sum(ZIGZAG[position])
         layout.component_count = len(self.planes)
         for index in range(layout.component_count):
             component, plane = &layout.components[index], self.planes[index]
             component.blocks, component.columns = &plane[0, 0, 0], plane.shape[1]
             component.wide, component.high = factors[index]
-            for diagonal in range(DIAGONALS):
-                for v in range(first_lane(diagonal), last_lane(diagonal) + 1):
-                    component.steps[diagonal][v] = min(max(<int>steps[index][layout.zigzag[diagonal][v]], 1), 255)
-                    component.inverses[diagonal][v] = 32768 // component.steps[diagonal][v]
+            for position in range(64):
+                v, u = ZIGZAG[position]
+                step = steps[index][position]
+                component.steps[u + v][v], component.inverses[u + v][v] = step, 32768 // step
+                component.places[u + v][v] = Place(
+                    position, ORIGIN + 8 * (u + v) + v, 14 - u, 16 * (u // 2) + 2 * v + u % 2,
+                    16 * (v // 2) + 2 * (7 - u) + v % 2, TAP_UNIT * step,
+                )
             if uses_network:
                 self.fold_steps(component, index > 0)
         make_scaling(&layout.across, layout.components[0].wide == 2 * layout.components[1].wide)

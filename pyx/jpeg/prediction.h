@@ -29,7 +29,7 @@ INLINE i16x16 all_two(int low, int high) {
     return as_shorts(i32_all((int32_t)((uint32_t)(low & 0xFFFF) | (uint32_t)high << 16)));
 }
 
-INLINE void predict_spatially(const Neighbours *near, const int16_t *weights, int diagonal, Prediction *out) {
+KERNEL void predict_spatially(const Neighbours *near, const int16_t *weights, int diagonal, Prediction *out) {
     i32x8 across = i32_all(0), down = i32_all(0);
     int shift = 2 * (7 - diagonal), mean = mean_dc_tap(near);
     const int16_t *above = (const int16_t *)near->above + 64 + shift, *own = (const int16_t *)near->own + 64 + shift;
@@ -53,7 +53,7 @@ INLINE void predict_spatially(const Neighbours *near, const int16_t *weights, in
 
 /* Where the first component departs from the same spatial prediction, this one is likely to. `slopes`, in 1/256ths,
  * say how far it has done so nearby. */
-INLINE void predict_from_guides(const Neighbours *first, const Block *previous, const int slopes[GUIDES],
+KERNEL void predict_from_guides(const Neighbours *first, const Block *previous, const int slopes[GUIDES],
                                 const int16_t *weights, int diagonal, Prediction *out) {
     i32x8 errors[GUIDES] = {i32_all(0)}, scaled[GUIDES];
     if (first) {
@@ -77,7 +77,7 @@ INLINE void predict_nothing(Prediction *out) { memset(out, 0, offsetof(Predictio
 INLINE i32x8 float_bits(i32x8 a) { return i32_bits_of(f8_from_ints(a)); }
 
 /* `steps` are 0 in the lanes outside the block. A large error counts for less, as its variance is likely large too. */
-INLINE void learn_weights(int16_t *weights, const Prediction *made, int pairs, const int16_t *actual, const int32_t *steps,
+KERNEL void learn_weights(int16_t *weights, const Prediction *made, int pairs, const int16_t *actual, const int32_t *steps,
                           int rate_bits) {
     i32x8 step = i32_load(steps), error = i32_sub(i32_from_shorts(actual), i32_load(made->whole));
     error = i32_and(i32_clamped(error, 4095), i32_greater(step, i32_all(0)));
@@ -94,7 +94,7 @@ INLINE void learn_weights(int16_t *weights, const Prediction *made, int pairs, c
 }
 
 /* Keep the errors for the next component, and sum how well the guides foretold them. */
-INLINE void note_errors(Block *own, const Prediction *made, int diagonal, const int16_t *actual, const int32_t *steps) {
+KERNEL void note_errors(Block *own, const Prediction *made, int diagonal, const int16_t *actual, const int32_t *steps) {
     i32x8 inside = i32_greater(i32_load(steps), i32_all(0)), taps = i32_from_shorts(actual);
     i32_store_shorts(own->errors[diagonal], i32_and(i32_clamped(i32_sub(taps, i32_load(made->whole)), MAX_TAP), inside));
     i32x8 error = i32_clamped(i32_sub(taps, i32_load(made->spatial)), 511);

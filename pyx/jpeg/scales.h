@@ -45,7 +45,7 @@ INLINE void scale_inputs(const Neighbours *near, const Prediction *made, int dia
 }
 
 /* For each v, FRACTION_CLASSES times the level of its scale, plus the class of its fraction. `inputs` may be NULL. */
-INLINE void scale_contexts(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
+KERNEL void scale_contexts(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
                            const Centres *centres, int is_guided, const ScaleWeights *weights, const int *shared,
                            int16_t *inputs, int32_t *out) {
     i16x16 sizes[GUIDED_SCALE_VECTORS], sum = i16_load(weights->floors);

@@ -4,12 +4,12 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint8_t
 from libc.stdlib cimport abs
 
 from pyimgcomp._native.jpeg.kernels cimport (
-    DIAGONALS, GUIDES, INPUT_PAIRS, MAX_SIZE, MAX_TAP, ORIGIN, SIZE_UNIT, SPATIAL_TAPS, TAP_PAIRS, TAP_UNIT, TOTAL,
+    DIAGONALS, GUIDES, INPUT_PAIRS, MAX_SIZE, MAX_TAP, ORIGIN, SIZE_UNIT, SPATIAL_TAPS, TAP_PAIRS, TOTAL,
     Block, Centres, Neighbours, Prediction, clamped, learn_weights, logarithm, mean_dc_tap, note_errors,
     predict_from_guides, predict_nothing, predict_spatially, start_block,
 )
 from pyimgcomp._native.jpeg.masks cimport MAX_COMPONENTS, highest_bit, magnitudes_above
-from pyimgcomp._native.jpeg.picture cimport Component, Layout
+from pyimgcomp._native.jpeg.picture cimport Component, Layout, Place
 from pyimgcomp._native.jpeg.states cimport PREDICTED, PREDICTOR_SIZE, SURROUNDINGS, Table
 
 
@@ -50,7 +50,6 @@ cdef struct Site:
     int first_extent  # of the first component's block at this one's top left corner
     Block* previous  # in the component before this one
     int[GUIDES] slopes
-    int neighbours_so_far  # the profiles above and on the left, summed over the diagonals that are done
     bint learns, is_sampled
 
 cdef struct Diagonal:
@@ -88,13 +87,12 @@ cdef inline void enter_block(Site* site) noexcept nogil:
 
 
 cdef inline void set_extent(Site* site, int extent) noexcept nogil:
-    cdef int diagonal, neighbours = 0
     site.near.own.extent = extent
-    if site.surroundings == 0:
-        site.surroundings = (extent > 3) + (extent > 7)
-    for diagonal in range(TOTAL + 1):
-        neighbours += (site.near.left.profile[diagonal] + site.near.above.profile[diagonal]) & -(diagonal > extent)
-    site.neighbours_so_far = neighbours - site.near.left.profile[TOTAL] - site.near.above.profile[TOTAL]
+    site.surroundings = site.surroundings if site.surroundings else (extent > 3) + (extent > 7)
+
+
+cdef inline int neighbours_so_far(const Neighbours* near, int diagonal) noexcept nogil:
+    return near.left.tails[diagonal] + near.above.tails[diagonal]
 
 
 cdef inline void find_slopes(Site* site) noexcept nogil:
@@ -127,16 +125,16 @@ cdef inline void predict(Band* band, const Site* site, bint is_guided, Diagonal*
                             index, &diagonal.prediction)
 
 
-cdef inline int keep(Block* own, Diagonal* diagonal, int index, int v, int value, int residual,
-                     int step) noexcept nogil:
+cdef inline int keep(Block* own, Diagonal* diagonal, Py_ssize_t v, const Place* place, int value,
+                     int residual) noexcept nogil:
     """Note a coefficient for those that follow. Returns its residual's size."""
-    cdef int u = index - v, size = min(SIZE_UNIT * abs(residual), MAX_SIZE)
-    cdef int16_t tap = clamped(TAP_UNIT * value * step, MAX_TAP)
-    own.sizes[ORIGIN + 8 * index + v] = size
+    cdef int size = min(SIZE_UNIT * abs(residual), MAX_SIZE)
+    cdef int16_t tap = <int16_t>(value * place.tap_step)
+    own.sizes[place.skewed] = size
     own.row_sizes[v] += size
-    own.column_sizes[14 - u] += size
-    own.rows[u >> 1][v][u & 1] = tap
-    own.columns[v >> 1][7 - u][v & 1] = tap
+    own.column_sizes[place.column] += size
+    (<int16_t*>own.rows)[place.in_rows] = tap
+    (<int16_t*>own.columns)[place.in_columns] = tap
     diagonal.taps[v] = tap
     return size
 
@@ -151,8 +149,8 @@ cdef inline void leave_diagonal(Site* site, bint is_guided, Diagonal* diagonal, 
         own.dc, own.dc_tap, own.profile[0] = site.coefficients[0], diagonal.taps[0], own.sizes[ORIGIN]
         own.rows[0][0][0] = own.columns[0][7][0] = 0
         diagonal.taps[0] = clamped(own.dc_tap - mean_dc_tap(&site.near), MAX_TAP)
+    own.tails[index] = own.profile[TOTAL]
     own.profile[TOTAL] += own.profile[index]
-    site.neighbours_so_far += site.near.left.profile[index] + site.near.above.profile[index]
     if is_guided:
         note_errors(own, &diagonal.prediction, index, diagonal.taps, steps)
     if site.learns and (is_guided or index < EDGE_DIAGONALS):

@@ -16,7 +16,7 @@ cdef enum:
 # Of the quick model.
 cdef enum:
     DEPTHS = 3  # how far a diagonal lies below the extent: 0, 1, or more
-    WAITS = 4  # 0, or the places left on an extent's diagonal that is still all zeros: 1, 2, or more
+    WAITS = 4  # 0, or the places left on an extent's diagonal that is still all zeros; for DC, the flatness
     ZONE_TABLES = 576  # [wait][level][fraction class], or for the extent [hint][expected extent]
     TABLE_SYMBOLS = 15
 

@@ -11,8 +11,10 @@ from PIL import Image
 import pyimgcomp
 from pyimgcomp import pack_jpeg, unpack_jpeg
 from pyimgcomp.codecs import jpeg
-from pyimgcomp.codecs.jpeg import _coefficients, _markers, _packing, _scans, _tables
+from pyimgcomp.codecs.jpeg import _coefficients, _first_steps, _markers, _packing, _scans, _tables
 from pyimgcomp.core import container
+from pyimgcomp.core.fields import Cursor
+from tests.codecs.jpeg_model import QuickBand
 from tests.codecs.jpeg_writer import SEQUENTIAL, progression, random_planes, segment, write_jpeg
 from tests.support import DATA, ROOT, data_files, needs_data, picture, sample
 
@@ -99,7 +101,7 @@ def test_libjpegs_progressive_and_sequential_files_hold_the_same_coefficients():
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"quality": 98, "subsampling": 0}, {"quality": 5}, {"subsampling": 1, "optimize": True},
+    [{}, {"quality": 100, "subsampling": 0}, {"quality": 5}, {"subsampling": 1, "optimize": True},
      {"progressive": True}, {"restart_marker_blocks": 1}, {"progressive": True, "restart_marker_rows": 1},
      {"qtables": [list(range(200, 264))]}],
     ids=str,
@@ -143,9 +145,41 @@ def test_the_largest_coefficients(effort):
     headers = _markers.read_headers(write_jpeg(planes, 32, 24, [(1, 1)] * 3), 0)
     for step in (1, 255):
         headers = headers._replace(steps=[(step,) * 64] * 3)
-        coded = _coefficients.encode(headers, planes, effort, 1)
-        assert coded[:2] == b"\1\3"  # one band of three rows
-        np.testing.assert_array_equal(_coefficients.decode(headers, [0, 3], coded[2:], effort, 1), planes)
+        cursor = Cursor(_coefficients.encode(headers, [plane.copy() for plane in planes], effort, 1))
+        starts = _coefficients.read_bands(cursor, 3)
+        np.testing.assert_array_equal(_coefficients.decode(headers, starts, cursor, effort, 1), planes)
+
+
+@pytest.mark.parametrize(("first", "second", "progressive"), [(60, 90, False), (75, 100, False), (50, 95, True)])
+def test_a_picture_saved_twice_gives_up_its_first_steps(first, second, progressive, monkeypatch):
+    once = saved(np.tile(sample("coffee"), (2, 2, 1)), quality=first)
+    twice = saved(np.array(Image.open(io.BytesIO(once))), quality=second, progressive=progressive)
+    (first_steps, *_), (steps, *_) = (_markers.read_headers(data, 0).steps for data in (once, twice))
+    assert _first_steps.find(planes_of(twice)[0], steps)[:6] == list(first_steps[:6])
+    assert not any(_first_steps.find(planes_of(once)[0], first_steps))
+    size = len(round_trip(twice))
+    monkeypatch.setattr(_first_steps, "find", lambda *_: [0] * 64)
+    assert size < 0.98 * len(pack_jpeg(twice))
+
+
+@pytest.mark.parametrize(("mode", "quality", "effort"), [("RGB", 85, 5), ("CMYK", 99, 6), ("L", 30, 1)])
+def test_the_format_page_is_enough_to_decode_the_quick_model(mode, quality, effort):
+    pixels = sample("coffee")[40:72, 30:78].copy()
+    pixels[:20, :28] = 200
+    data = saved(pixels, mode, quality=quality)
+    (frame, _, steps), coded = _markers.read_headers(data, 0), contents(pack_jpeg(data, effort)).pictures[0].coded
+    assert coded[:3] == bytes([1, frame.rows, 0])
+    factors = [(component.wide, component.high) for component in frame.components]
+    decoded = QuickBand(coded[3:], effort).decode(factors, steps, frame.columns, frame.rows)
+    assert decoded == [plane.tolist() for plane in planes_of(data)]
+
+
+def test_a_large_scan_is_written_in_pieces():
+    pixels = np.random.default_rng(0).integers(0, 256, (400, 520, 3), np.uint8)
+    for settings in ({}, {"restart_marker_blocks": 7}, {"restart_marker_rows": 1}):
+        data = saved(pixels, quality=99, subsampling=1, **settings)
+        for each in (data, data[:-9999]):
+            assert len(contents(round_trip(each, effort=1)).pictures[0].records[0].pieces) == 4
 
 
 def test_missing_huffman_tables_are_the_typical_ones():

@@ -1,4 +1,4 @@
-"""Train the states of the `jpeg` codec's model, which takes about five minutes.
+"""Train the states of the `jpeg` codec's model, which takes about three minutes.
 
     PYIMGCOMP_DATA=... python -m tools.train_jpeg
 
@@ -46,9 +46,9 @@ def main() -> None:
     files = training_files(pictures, photographs)
     tables: dict[str, Any] = {name: np.zeros(shape, np.int16) for name, shape in SHAPES.items()}
     train_predictors(files, tables)
-    train_scales(files, tables, spacing=7)
+    train_scales(files, tables, spacing=11)
     train_counts(files, tables, spacing=5)
-    train_networks(files, tables, spacing=5, steps=12_000)
+    train_networks(files, tables, spacing=5, steps=10_000)
     np.savez_compressed(output, **tables)
     if output == STATES_FILE:
         names = {path.relative_to(folder).as_posix(): path for path in pictures + photographs}

@@ -12,7 +12,7 @@ SIZES, SHARED = 24, 4  # inputs of each sort
 EXTENT_ZONE, WAITS, LEVELS, FRACTION_CLASSES, EXPECTED_EXTENTS = 4, 4, 36, 4, 64
 LEVELS_AN_OCTAVE, LOWEST_OCTAVE = 3, -4.5
 MOST_SAMPLES = 30_000  # for one fit
-STRENGTH = 1024  # the count that a well-trained table starts from
+STRENGTH = 256  # the count that a well-trained table starts from
 BIN_EDGES = np.array([-17.5, -9.5, -5.5, -3.5, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 3.5, 5.5, 9.5, 17.5])
 
 # The logarithms of the sizes' weights and of the floor; then the slopes of the sum's logarithm, of 1, and of the rest.
@@ -86,7 +86,7 @@ def train_counts(files: list[bytes], tables: Tables, spacing: int) -> None:
     distances = np.arange(seen.shape[-1]) - np.arange(EXPECTED_EXTENTS)[:, None] / 4.25
     any_hint = _smoothed(by_hint.sum(axis=1, keepdims=True), np.exp(-np.abs(distances)))
     shares[:, EXTENT_ZONE] = _smoothed(by_hint, any_hint).reshape(extents.shape)
-    tables["counts"] = fixed(shares * np.minimum(seen.sum(axis=-1, keepdims=True) / 4 + 128, STRENGTH), 1)
+    tables["counts"] = fixed(shares * np.minimum(seen.sum(axis=-1, keepdims=True) / 4 + 64, STRENGTH), 1)
 
 
 def _smoothed(counts: NDArray[np.float64], prior: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -24,7 +24,9 @@ def study(data: bytes, states: States, uses_network: bool, spacing: int) -> tupl
     found = _scans.read_scans(data, 0, _packing.MAX_BLOCKS, _packing.MAX_SPLITS)
     assert found is not None
     settings = _coefficients.Settings(uses_network, learning_spacing=1 if uses_network else 4, band_size=0)
-    picture = _coefficients.modelled(found.headers, found.planes, states, settings)
+    picture = _coefficients.modelled(
+        found.headers, found.planes, _coefficients.steps_of(found.headers), states, settings
+    )
     samples, learnt = model.study(picture, found.rows, spacing, 2 * int(picture.work().sum()) // spacing)
     in_pairs = np.frombuffer(learnt, np.int16).reshape(*SHAPES["predictors"][:3], -1, 8, 2)
     return np.frombuffer(samples, SAMPLE), in_pairs.swapaxes(-2, -3).reshape(SHAPES["predictors"])

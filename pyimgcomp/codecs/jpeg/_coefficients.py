@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.jpeg import model
+from pyimgcomp._native.jpeg import model, remainders
 from pyimgcomp._native.jpeg.picture import Picture
 from pyimgcomp._native.jpeg.states import States
+from pyimgcomp.codecs.jpeg import _first_steps
 from pyimgcomp.codecs.jpeg._markers import Headers
 from pyimgcomp.codecs.jpeg._scans import Plane, empty_planes
-from pyimgcomp.core.fields import Cursor, varint
+from pyimgcomp.core.fields import Cursor, varint, with_length
 
 STATES_FILE = Path(__file__).with_name("states.npz")
+
+Steps = list[list[int]]  # of the quantisers, by component and zigzag position
 
 
 class Settings(NamedTuple):
@@ -40,13 +43,25 @@ _LEAST_SPLIT = 1 << 17  # coefficients that are worth a second thread
 
 def encode(headers: Headers, planes: list[Plane], effort: int, threads: int) -> bytes:
     """The planes may be changed."""
+    settings, steps = _BY_EFFORT[effort], steps_of(headers)
     for plane, shifts in zip(planes, _missing_bits(headers), strict=True):
         if shifts.any():
             plane >>= shifts
-    picture = modelled(headers, planes, _trained_states(), _BY_EFFORT[effort])
-    starts = _band_starts(picture.work(), _BY_EFFORT[effort].band_size)
-    heights = [stop - start for start, stop in pairwise(starts)]
-    return b"".join([*map(varint, [len(heights), *heights]), model.encode(picture, starts, threads)])
+    picture = modelled(headers, planes, steps, _trained_states(), settings)
+    starts = _band_starts(picture.work(), settings.band_size)
+    bands = b"".join([varint(len(starts) - 1), *(varint(stop - start) for start, stop in pairwise(starts))])
+    as_they_are = varint(0) + model.encode(picture, starts, threads)
+    first_steps = [_first_steps.find(plane, own) for plane, own in zip(planes, steps, strict=True)]
+    if not any(map(any, first_steps)):
+        return bands + as_they_are
+    fields = [varint(sum(any(first) << index for index, first in enumerate(first_steps)))]
+    for index, first in enumerate(first_steps):
+        if any(first):
+            coded = remainders.encode(planes[index], _block_rows(headers, index, starts), steps[index], first, threads)
+            fields += [bytes(first), with_length(coded)]
+    picture = modelled(headers, planes, _coarser(steps, first_steps), _trained_states(), settings)
+    # Text and drawings repeat their blocks, which can pass for an earlier quantiser.
+    return bands + min(as_they_are, b"".join([*fields, model.encode(picture, starts, threads)]), key=len)
 
 
 def read_bands(cursor: Cursor, most_rows: int) -> list[int]:
@@ -55,9 +70,19 @@ def read_bands(cursor: Cursor, most_rows: int) -> list[int]:
     return list(accumulate((cursor.number("height of a band", 1) for _ in range(count)), initial=0))
 
 
-def decode(headers: Headers, starts: list[int], streams: bytes, effort: int, threads: int) -> list[Plane]:
-    planes = empty_planes(headers.frame, starts[-1])
-    model.decode(modelled(headers, planes, _trained_states(), _BY_EFFORT[effort]), starts, streams, threads)
+def decode(headers: Headers, starts: list[int], cursor: Cursor, effort: int, threads: int) -> list[Plane]:
+    """`cursor` is where `read_bands` left it."""
+    steps, planes = steps_of(headers), empty_planes(headers.frame, starts[-1])
+    first_steps, coded_remainders = [[0] * 64 for _ in steps], {}
+    twice_quantised = cursor.number("set of components quantised twice", 0, (1 << len(steps)) - 1)
+    for index in range(len(steps)):
+        if twice_quantised >> index & 1:
+            first_steps[index], coded_remainders[index] = list(cursor.take(64, "steps")), cursor.sized("remainders")
+    picture = modelled(headers, planes, _coarser(steps, first_steps), _trained_states(), _BY_EFFORT[effort])
+    model.decode(picture, starts, cursor.rest(), threads)
+    for index, coded in coded_remainders.items():
+        rows = _block_rows(headers, index, starts)
+        remainders.decode(planes[index], rows, steps[index], first_steps[index], coded, threads)
     for plane, shifts in zip(planes, _missing_bits(headers), strict=True):
         if shifts.any():
             np.clip(plane, -2048 >> shifts, 2047 >> shifts, out=plane)
@@ -65,10 +90,24 @@ def decode(headers: Headers, starts: list[int], streams: bytes, effort: int, thr
     return planes
 
 
-def modelled(headers: Headers, planes: list[Plane], states: States, settings: Settings) -> Picture:
+def modelled(headers: Headers, planes: list[Plane], steps: Steps, states: States, settings: Settings) -> Picture:
     factors = [(component.wide, component.high) for component in headers.frame.components]
-    steps = (np.array(headers.steps) << _missing_bits(headers)).tolist()
     return Picture(planes, factors, steps, states, settings.uses_network, settings.learning_spacing)
+
+
+def steps_of(headers: Headers) -> Steps:
+    """As the model takes them: from 1 to 255, and larger for the bits that are missing."""
+    steps: Steps = np.clip(np.array(headers.steps) << _missing_bits(headers), 1, 255).tolist()
+    return steps
+
+
+def _coarser(steps: Steps, first_steps: Steps) -> Steps:
+    coarser: Steps = np.maximum(steps, first_steps).tolist()
+    return coarser
+
+
+def _block_rows(headers: Headers, component: int, starts: list[int]) -> list[int]:
+    return [start * headers.frame.components[component].high for start in starts]
 
 
 @cache

@@ -142,7 +142,7 @@ def restore(contents: Contents, pictures: list[PackedPicture], threads: int, mos
             raise FormatError("a packed picture is larger than its headers allow; the file is damaged")
         if (most_blocks := most_blocks - blocks) < 0:
             raise LimitError("the packed pictures have more blocks than the limit allows")
-        planes = _coefficients.decode(headers, starts, cursor.rest(), contents.effort, threads)
+        planes = _coefficients.decode(headers, starts, cursor, contents.effort, threads)
         written = write_scans(headers, planes, records, threads)
         del planes
         for scan, pieces in zip(headers.scans[::-1], written[::-1], strict=True):
