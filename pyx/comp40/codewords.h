@@ -1,4 +1,4 @@
-/* COMP40's row loops, written for the compiler to vectorise.
+/* COMP40's row loops. The scalar ones define the results.
  * Every type and every order of operations here is part of the format: see docs/formats/comp40.md. */
 #pragma once
 #include "simd.h"
@@ -18,67 +18,108 @@ static inline void swap_bytes(uint32_t *words, ptrdiff_t count) {
         words[i] = words[i] << 24 | (words[i] & 0xFF00) << 8 | (words[i] >> 8 & 0xFF00) | words[i] >> 24;
 }
 
-static inline void scale_bytes(const uint8_t *restrict rgb, float maxval, float *restrict r, float *restrict g,
-                               float *restrict b, ptrdiff_t count) {
+INLINE void to_components(double r, double g, double b, float *y, float *pb, float *pr) {
+    *y = (float)(.299 * r + .587 * g + .114 * b);
+    *pb = (float)(-.168736 * r - .331264 * g + .5 * b);
+    *pr = (float)(.5 * r - .418688 * g - .081312 * b);
+}
+
+static inline void bytes_to_components(const uint8_t *restrict rgb, float maxval, float *restrict y, float *restrict pb,
+                                       float *restrict pr, ptrdiff_t count) {
     ptrdiff_t x = 0;
 #ifdef __AVX2__
+#define TIMES(weight, c) _mm256_mul_pd(_mm256_set1_pd(weight), wide[c])
     for (; x + LANES <= count; x += LANES) {
         __m256i samples[3];
-        float *planes[3] = {r, g, b};
+        f8 scaled[3];
         load_rgb8(rgb + 3 * x, samples);
-        for (int c = 0; c < 3; c++) f8_store(planes[c] + x, f8_div(_mm256_cvtepi32_ps(samples[c]), f8_all(maxval)));
+        for (int c = 0; c < 3; c++) scaled[c] = f8_div(_mm256_cvtepi32_ps(samples[c]), f8_all(maxval));
+        for (int at = 0; at < LANES; at += 4) {
+            const __m256d half = _mm256_set1_pd(.5); /* its products are exact, so they may be fused */
+            __m256d wide[3];
+            for (int c = 0; c < 3; c++)
+                wide[c] = _mm256_cvtps_pd(at ? _mm256_extractf128_ps(scaled[c], 1) : _mm256_castps256_ps128(scaled[c]));
+            __m256d luma = _mm256_add_pd(_mm256_add_pd(TIMES(.299, 0), TIMES(.587, 1)), TIMES(.114, 2));
+            __m256d blue = _mm256_fmadd_pd(half, wide[2], _mm256_sub_pd(TIMES(-.168736, 0), TIMES(.331264, 1)));
+            __m256d red = _mm256_sub_pd(_mm256_fmsub_pd(half, wide[0], TIMES(.418688, 1)), TIMES(.081312, 2));
+            _mm_storeu_ps(y + x + at, _mm256_cvtpd_ps(luma));
+            _mm_storeu_ps(pb + x + at, _mm256_cvtpd_ps(blue));
+            _mm_storeu_ps(pr + x + at, _mm256_cvtpd_ps(red));
+        }
     }
+#undef TIMES
 #endif
     for (; x < count; x++)
-        r[x] = rgb[3 * x] / maxval, g[x] = rgb[3 * x + 1] / maxval, b[x] = rgb[3 * x + 2] / maxval;
+        to_components(rgb[3 * x] / maxval, rgb[3 * x + 1] / maxval, rgb[3 * x + 2] / maxval, y + x, pb + x, pr + x);
 }
 
-static inline void scale_words(const uint16_t *restrict rgb, float maxval, float *restrict r, float *restrict g,
-                               float *restrict b, ptrdiff_t count) {
+static inline void words_to_components(const uint16_t *restrict rgb, float maxval, float *restrict y, float *restrict pb,
+                                       float *restrict pr, ptrdiff_t count) {
     for (ptrdiff_t x = 0; x < count; x++)
-        r[x] = rgb[3 * x] / maxval, g[x] = rgb[3 * x + 1] / maxval, b[x] = rgb[3 * x + 2] / maxval;
+        to_components(rgb[3 * x] / maxval, rgb[3 * x + 1] / maxval, rgb[3 * x + 2] / maxval, y + x, pb + x, pr + x);
 }
 
-/* In place: R, G, B become Y, Pb, Pr. */
-static inline void to_components(float *restrict first, float *restrict second, float *restrict third, ptrdiff_t count) {
-    for (ptrdiff_t x = 0; x < count; x++) {
-        double r = first[x], g = second[x], b = third[x];
-        first[x] = (float)(.299 * r + .587 * g + .114 * b);
-        second[x] = (float)(-.168736 * r - .331264 * g + .5 * b);
-        third[x] = (float)(.5 * r - .418688 * g - .081312 * b);
+/* For each index but the first, the least value that the format's rule takes up to it. */
+static float THRESHOLDS[16];
+
+static inline void find_thresholds(void) {
+    for (int k = 1; k < 16; k++) {
+        float low = CHROMA[k - 1], high = CHROMA[k];
+        for (float middle = (low + high) / 2; low < middle && middle < high; middle = (low + high) / 2)
+            *(CHROMA[k] - middle <= middle - CHROMA[k - 1] ? &high : &low) = middle;
+        THRESHOLDS[k] = high;
     }
 }
 
-/* The midpoints are in order, so the index is how many of them the value has passed. */
+#ifdef __AVX2__
+/* The four pixels of eight blocks, which come in the order 0 1 4 5 2 3 6 7 until `in_order` is applied. */
+INLINE void load_blocks(const float *top, const float *bottom, f8 pixels[4]) {
+    for (int row = 0; row < 2; row++) {
+        f8 first = f8_load(row ? bottom : top), second = f8_load((row ? bottom : top) + LANES);
+        pixels[2 * row] = _mm256_shuffle_ps(first, second, 0x88), pixels[2 * row + 1] = _mm256_shuffle_ps(first, second, 0xDD);
+    }
+}
+
+INLINE __m256i in_order(__m256i blocks) { return _mm256_permute4x64_epi64(blocks, 0xD8); }
+
+/* Appends a bit to the index: whether the value has reached the threshold. */
+INLINE __m256i bisect(__m256i index, f8 value, f8 threshold) {
+    return _mm256_sub_epi32(_mm256_add_epi32(index, index), _mm256_castps_si256(_mm256_cmp_ps(value, threshold, _CMP_GE_OQ)));
+}
+
+INLINE __m256i detail_fields(f8 sum, Layout layout) {
+    f8 size = f8_min(f8_abs(f8_mul(sum, f8_all(.25f))), f8_all(.3f));
+    __m128i halves[2];
+    for (int k = 0; k < 2; k++) {
+        __m256d wide = _mm256_cvtps_pd(k ? _mm256_extractf128_ps(size, 1) : _mm256_castps256_ps128(size));
+        wide = _mm256_mul_pd(wide, _mm256_set1_pd(layout.detail_scale));
+        halves[k] = _mm256_cvttpd_epi32(_mm256_add_pd(wide, _mm256_set1_pd(.5)));
+    }
+    __m256i fields = _mm256_sign_epi32(_mm256_set_m128i(halves[1], halves[0]), _mm256_castps_si256(sum));
+    return _mm256_and_si256(fields, _mm256_set1_epi32((1 << layout.detail_bits) - 1));
+}
+#endif
+
 static inline void add_chroma(const float *restrict top, const float *restrict bottom, int shift,
                               uint32_t *restrict words, ptrdiff_t blocks) {
     ptrdiff_t i = 0;
 #ifdef __AVX2__
-    /* The table is symmetric: bisect its upper half by magnitude. A tie goes up, so inwards when negative. */
-    const f8 upper = f8_load(CHROMA + 8);
+    float tables[4][LANES] = {{0}}; /* for each step of a bisection, the threshold after each outcome so far */
+    for (int step = 0; step < 4; step++)
+        for (int k = 0; k < 1 << step; k++) tables[step][k] = THRESHOLDS[(2 * k + 1) * (8 >> step)];
     for (; i + LANES <= blocks; i += LANES) {
-        f8 a = f8_load(top + 2 * i), b = f8_load(top + 2 * i + LANES);
-        f8 c = f8_load(bottom + 2 * i), d = f8_load(bottom + 2 * i + LANES);
-        f8 sum = f8_add(f8_add(_mm256_hadd_ps(a, b), _mm256_shuffle_ps(c, d, 0x88)), _mm256_shuffle_ps(c, d, 0xDD));
-        f8 mean = f8_mul(sum, f8_all(.25f)), size = f8_abs(mean);
-        f8 negative = _mm256_cmp_ps(f8_sub(f8_all(CHROMA[8]), mean), f8_sub(mean, f8_all(CHROMA[7])), _CMP_GT_OQ);
-        __m256i index = _mm256_setzero_si256();
-        for (int step = 4; step; step /= 2) {
-            __m256i next = _mm256_add_epi32(index, _mm256_set1_epi32(step));
-            f8 above = f8_sub(_mm256_permutevar8x32_ps(upper, next), size);
-            f8 below = f8_sub(size, _mm256_permutevar8x32_ps(upper, _mm256_sub_epi32(next, _mm256_set1_epi32(1))));
-            f8 passed = _mm256_blendv_ps(_mm256_cmp_ps(above, below, _CMP_LE_OQ), _mm256_cmp_ps(above, below, _CMP_LT_OQ), negative);
-            index = _mm256_blendv_epi8(index, next, _mm256_castps_si256(passed));
-        }
-        index = _mm256_add_epi32(_mm256_xor_si256(index, _mm256_castps_si256(negative)), _mm256_set1_epi32(8));
-        index = _mm256_sllv_epi32(_mm256_permute4x64_epi64(index, 0xD8), _mm256_set1_epi32(shift));
-        store256(words + i, _mm256_or_si256(load256(words + i), index));
+        f8 p[4];
+        load_blocks(top + 2 * i, bottom + 2 * i, p);
+        f8 mean = f8_mul(f8_add(f8_add(f8_add(p[0], p[1]), p[2]), p[3]), f8_all(.25f));
+        __m256i index = bisect(_mm256_setzero_si256(), mean, f8_all(tables[0][0]));
+        for (int step = 1; step < 4; step++) index = bisect(index, mean, _mm256_permutevar8x32_ps(f8_load(tables[step]), index));
+        store256(words + i, _mm256_or_si256(load256(words + i), _mm256_slli_epi32(in_order(index), shift)));
     }
 #endif
     for (; i < blocks; i++) {
         float mean = (top[2 * i] + top[2 * i + 1] + bottom[2 * i] + bottom[2 * i + 1]) / 4;
         uint32_t index = 0;
-        for (int k = 0; k < 15; k++) index += CHROMA[k + 1] - mean <= mean - CHROMA[k];
+        for (int k = 1; k < 16; k++) index += mean >= THRESHOLDS[k];
         words[i] |= index << shift;
     }
 }
@@ -91,7 +132,23 @@ INLINE uint32_t detail_field(float value, Layout layout) {
 
 static inline void pack_luma(const float *restrict top, const float *restrict bottom, Layout layout,
                              uint32_t *restrict words, ptrdiff_t blocks) {
-    for (ptrdiff_t i = 0; i < blocks; i++) {
+    ptrdiff_t i = 0;
+#ifdef __AVX2__
+    for (; i + LANES <= blocks; i += LANES) {
+        f8 y[4];
+        load_blocks(top + 2 * i, bottom + 2 * i, y);
+        f8 sum = f8_add(y[3], y[2]), difference = f8_sub(y[3], y[2]);
+        f8 mean = f8_mul(f8_mul(f8_add(f8_add(sum, y[1]), y[0]), f8_all(.25f)), f8_all((float)layout.mean_scale));
+        /* Doubling is exact, where adding a half in float32 would not be. */
+        __m256i word = _mm256_srli_epi32(_mm256_add_epi32(_mm256_cvttps_epi32(f8_add(mean, mean)), _mm256_set1_epi32(1)), 1);
+        f8 details[3] = {f8_sub(f8_sub(sum, y[1]), y[0]), f8_sub(f8_add(difference, y[1]), y[0]),
+                         f8_add(f8_sub(difference, y[1]), y[0])};
+        for (int k = 0; k < 3; k++)
+            word = _mm256_or_si256(_mm256_slli_epi32(word, layout.detail_bits), detail_fields(details[k], layout));
+        store256(words + i, _mm256_slli_epi32(in_order(word), 8));
+    }
+#endif
+    for (; i < blocks; i++) {
         float y1 = top[2 * i], y2 = top[2 * i + 1], y3 = bottom[2 * i], y4 = bottom[2 * i + 1];
         uint32_t word = (int)((y4 + y3 + y2 + y1) / 4 * (float)layout.mean_scale + .5);
         word = word << layout.detail_bits | detail_field((y4 + y3 - y2 - y1) / 4, layout);

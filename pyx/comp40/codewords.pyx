@@ -15,9 +15,9 @@ cdef extern from "codewords.h" nogil:
         double mean_scale
         double detail_scale
 
-    void scale_bytes(const uint8_t* rgb, float maxval, float* r, float* g, float* b, Py_ssize_t count)
-    void scale_words(const uint16_t* rgb, float maxval, float* r, float* g, float* b, Py_ssize_t count)
-    void to_components(float* first, float* second, float* third, Py_ssize_t count)
+    void bytes_to_components(const uint8_t* rgb, float maxval, float* y, float* pb, float* pr, Py_ssize_t count)
+    void words_to_components(const uint16_t* rgb, float maxval, float* y, float* pb, float* pr, Py_ssize_t count)
+    void find_thresholds()
     void add_chroma(const float* top, const float* bottom, int shift, uint32_t* words, Py_ssize_t blocks)
     void pack_luma(const float* top, const float* bottom, Layout layout, uint32_t* words, Py_ssize_t blocks)
     void unpack_blocks(
@@ -46,6 +46,9 @@ cdef struct Job:
     float maxval
 
 
+find_thresholds()
+
+
 cdef inline char* words_at(const Job* job, Py_ssize_t row, Py_ssize_t span) noexcept nogil:
     return job.body + 4 * (row * job.columns + span * SPAN // 2)
 
@@ -62,10 +65,9 @@ cdef void encode_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
             for k in range(2):
                 pixels = job.image + (2 * row + k) * job.stride + span * SPAN * job.pixel_size
                 if job.pixel_size == 3:
-                    scale_bytes(pixels, job.maxval, planes[k][0], planes[k][1], planes[k][2], count)
+                    bytes_to_components(pixels, job.maxval, planes[k][0], planes[k][1], planes[k][2], count)
                 else:
-                    scale_words(<uint16_t*>pixels, job.maxval, planes[k][0], planes[k][1], planes[k][2], count)
-                to_components(planes[k][0], planes[k][1], planes[k][2], count)
+                    words_to_components(<uint16_t*>pixels, job.maxval, planes[k][0], planes[k][1], planes[k][2], count)
             pack_luma(planes[0][0], planes[1][0], job.layout, words, count // 2)
             add_chroma(planes[0][1], planes[1][1], 4, words, count // 2)
             add_chroma(planes[0][2], planes[1][2], 0, words, count // 2)
