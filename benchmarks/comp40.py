@@ -8,4 +8,4 @@ from benchmarks.harness import Figure, against_jpeg
 
 def run() -> Iterator[Figure]:
     images = [image[: len(image) & ~1, : image.shape[1] & ~1].copy() for image in datasets.images("kodak")]
-    yield from against_jpeg("kodak", images, "comp40", (0.35, 0.35))
+    yield from against_jpeg("kodak", images, "comp40", (0.3, 0.3))

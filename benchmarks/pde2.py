@@ -75,4 +75,4 @@ def speeds() -> Iterator[Figure]:
         (partial(pyimgcomp.decode, pyimgcomp.encode(image, "pde2")), partial(pillow_decode, jpeg_encoding(image)()))
         for image in images
     )
-    yield race("Decode, graphics", decodings, "JPEG", peer_threads=1, at_most=20)
+    yield race("Decode, graphics", decodings, "JPEG", peer_threads=1, at_most=8)
