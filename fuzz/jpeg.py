@@ -13,11 +13,13 @@ from fuzz.codecs import decode
 from fuzz.pyic import repair_pyic
 from fuzz.target import Target, drawing, frozen_files
 from pyimgcomp.codecs._table import CODECS
-from pyimgcomp.codecs.jpeg import _packing
+from pyimgcomp.codecs.jpeg import _packing, _scans
 from pyimgcomp.core import container
 from pyimgcomp.core.fields import Cursor, with_length
 
 _HEAD_SIZE = 33
+_LARGEST_SEED = 5000
+_MOST_BLOCKS = 1 << 12
 
 
 def jpegs() -> Iterator[bytes]:
@@ -32,7 +34,7 @@ def jpegs() -> Iterator[bytes]:
         for each in settings:
             Image.fromarray(drawing(26, 42)).convert(mode).save(file := io.BytesIO(), "JPEG", **each)
             yield file.getvalue()
-    yield from map(pyimgcomp.unpack_jpeg, frozen_files("jpeg"))
+    yield from (data for data in map(pyimgcomp.unpack_jpeg, frozen_files("jpeg")) if len(data) < _LARGEST_SEED)
 
 
 def packed_jpegs() -> Iterator[bytes]:
@@ -55,9 +57,23 @@ def _with_directory_inflated(packed: bytes) -> bytes:
 
 def pack(data: bytes) -> bytes:
     """A packing that fails its own check warns, and a warning is a finding."""
-    packed = pyimgcomp.pack_jpeg(data, effort=(1, 5, 9)[len(data) % 3], threads=1)
+    packed = pyimgcomp.pack_jpeg(data, effort=9 if len(data) % 4 == 0 else 5, threads=1)
     assert len(packed) <= len(data) + 64
     return packed
 
 
-TARGETS = {"jpeg": Target(partial(decode, CODECS["jpeg"]), packed_jpegs, repair_pyic), "pack_jpeg": Target(pack, jpegs)}
+def rewrite_scans(data: bytes) -> int:
+    """The parser and the writer alone, which is many times quicker than packing."""
+    if not (found := _scans.read_scans(data, 0, _MOST_BLOCKS, _packing.MAX_SPLITS)):
+        return 0
+    written = _scans.write_scans(found.headers, found.planes, found.records, threads=1)
+    for scan, record, pieces in zip(found.headers.scans, found.records, written, strict=True):
+        assert b"".join(pieces) == data[scan.start : scan.start + record.size]
+    return len(written)
+
+
+TARGETS = {
+    "jpeg": Target(partial(decode, CODECS["jpeg"]), packed_jpegs, repair_pyic),
+    "jpeg_scans": Target(rewrite_scans, jpegs),
+    "pack_jpeg": Target(pack, jpegs),
+}

@@ -12,6 +12,7 @@ _MODULES = {
     "container": "container",
     "exif": "files",
     "jpeg": "jpeg",
+    "jpeg_scans": "jpeg",
     "netpbm": "files",
     "pack_jpeg": "jpeg",
     "video": "video",

@@ -80,8 +80,9 @@ def read_scans(data: Bytes, start: int, most_blocks: int, most_splits: int) -> C
     headers = read_headers(data, start)
     while headers:
         frame = headers.frame
-        # The first scan takes a bit or more for each MCU, so a damaged header cannot ask for much memory.
-        rows = min(frame.rows, 8 * (len(data) - start) // frame.columns + 1, most_blocks // frame.blocks_a_row)
+        # A block takes a bit or more, unless it only pads an MCU. So a damaged header cannot ask for much memory.
+        possible_rows = 16 * (len(data) - start) // frame.blocks_a_row + 1
+        rows = min(frame.rows, possible_rows, most_blocks // frame.blocks_a_row)
         if not rows:
             return None
         planes = empty_planes(frame, rows)
