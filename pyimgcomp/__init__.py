@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from pyimgcomp._info import info as info
+    from pyimgcomp._verifying import verify as verify
     from pyimgcomp.codecs._dispatch import decode as decode
     from pyimgcomp.codecs._dispatch import encode as encode
     from pyimgcomp.codecs.jpeg import pack_jpeg as pack_jpeg
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from pyimgcomp.files.folders import decode_folder as decode_folder
     from pyimgcomp.files.folders import encode_folder as encode_folder
     from pyimgcomp.files.reading import imread as imread
-    from pyimgcomp.files.verifying import verify as verify
     from pyimgcomp.files.writing import imwrite as imwrite
     from pyimgcomp.restoration import inpaint as inpaint
     from pyimgcomp.restoration import restore as restore
@@ -52,7 +52,7 @@ _HOMES = {
     "pack_jpeg": "codecs.jpeg",
     "restore": "restoration",
     "unpack_jpeg": "codecs.jpeg",
-    "verify": "files.verifying",
+    "verify": "_verifying",
 }
 _PACKAGES = ("analysis", "codecs", "restoration", "video")
 

@@ -11,7 +11,7 @@ LAYERS = [
     {"codecs"},
     {"files"},
     {"analysis", "video", "restoration"},
-    {"_info"},
+    {"_info", "_verifying"},
     {"cli", "integrations", "__main__"},
 ]
 MODULES = {

@@ -19,7 +19,7 @@ from pyimgcomp.core.options import THREADS
 @shell.flag_for(PIXEL_LIMIT)
 def verify(path: str, against: str | None, scheduler: str | None, jobs: int | None, **flags: Any) -> None:
     """Check compressed files against their checksums, and name what is damaged, missing or differs."""
-    from pyimgcomp.files.verifying import Verdict, verify
+    from pyimgcomp._verifying import Verdict, verify
 
     if "-" in (path, against):
         raise click.UsageError("verify needs a file or a folder, not standard input.")

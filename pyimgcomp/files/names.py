@@ -4,9 +4,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from pyimgcomp.core import container
-from pyimgcomp.core.errors import Error
+from pyimgcomp.core.errors import Error, holding_warnings
 from pyimgcomp.core.fields import FileBytes
-from pyimgcomp.files.transcoding import JPEG_EXTENSIONS, default_extension, is_packed_jpeg
+from pyimgcomp.files.transcoding import JPEG_EXTENSIONS, decode_file, default_extension, is_packed_jpeg
 
 # The formats in which a picture can be written again without loss.
 _EXACT_EXTENSIONS = (
@@ -41,5 +41,15 @@ def restored_name(encoded: Path) -> str:
             is_whole = inner_suffix in JPEG_EXTENSIONS or _WHOLE_NAME in container.unpack(data).metadata
         else:
             is_whole = inner_suffix in _EXACT_EXTENSIONS and encoded.suffix == ".pyic"
+            is_whole = is_whole and (inner_suffix != ".gif" or _fits_a_gif(data[:]))
         return encoded.stem if is_whole else short_name(encoded, default_extension(data[:]))
     return short_name(encoded, ".png")
+
+
+def _fits_a_gif(data: bytes) -> bool:
+    """An animation's frames are stored as they are seen, and one laid over another can have too many colours."""
+    if not container.unpack(data).frame.depth:
+        return True
+    with holding_warnings() as losses:
+        decode_file(data, ".gif", threads=1)
+    return not any("colours" in message for message, _ in losses)

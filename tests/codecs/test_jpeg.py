@@ -146,7 +146,7 @@ def test_the_largest_coefficients(effort):
     for step in (1, 255):
         headers = headers._replace(steps=[(step,) * 64] * 3)
         cursor = Cursor(_coefficients.encode(headers, [plane.copy() for plane in planes], effort, 1))
-        starts = _coefficients.read_bands(cursor, 3)
+        _, starts = _coefficients.read_head(cursor, 3)
         np.testing.assert_array_equal(_coefficients.decode(headers, starts, cursor, effort, 1), planes)
 
 
@@ -168,10 +168,17 @@ def test_the_format_page_is_enough_to_decode_the_quick_model(mode, quality, effo
     pixels[:20, :28] = 200
     data = saved(pixels, mode, quality=quality)
     (frame, _, steps), coded = _markers.read_headers(data, 0), contents(pack_jpeg(data, effort)).pictures[0].coded
-    assert coded[:3] == bytes([1, frame.rows, 0])
+    assert coded[:4] == bytes([effort, 1, frame.rows, 0])
     factors = [(component.wide, component.high) for component in frame.components]
-    decoded = QuickBand(coded[3:], effort).decode(factors, steps, frame.columns, frame.rows)
+    decoded = QuickBand(coded[4:], effort).decode(factors, steps, frame.columns, frame.rows)
     assert decoded == [plane.tolist() for plane in planes_of(data)]
+
+
+def test_a_drawing_gets_the_network_unless_time_matters_most():
+    pixels = np.full((96, 128), 255, np.uint8)
+    pixels[20:40:3, 10:100] = 0
+    assert [contents(round_trip(saved(pixels), effort)).pictures[0].coded[0] for effort in (3, 5, 9)] == [3, 8, 9]
+    assert contents(pack_jpeg(saved())).pictures[0].coded[0] == 5
 
 
 def test_a_large_scan_is_written_in_pieces():
@@ -274,7 +281,7 @@ def test_more_effort_is_smaller_and_threads_change_nothing():
     sizes = [len(round_trip(data, effort)) for effort in (1, 5, 9)]
     assert sizes[2] < 0.98 * min(sizes[:2])
     packed = pack_jpeg(memoryview(data), threads=1)
-    assert contents(packed).pictures[0].coded[0] > 1  # bands
+    assert contents(packed).pictures[0].coded[1] > 1  # bands
     assert pack_jpeg(bytearray(data), threads=3) == packed
     assert unpack_jpeg(packed, threads=1) == data
 
@@ -319,7 +326,7 @@ def real_files():
 def test_real_files_come_back_whole_cut_and_flipped(path):
     data = path.read_bytes()
     packed = round_trip(data)
-    if path.stem not in ("arithmetic", "twelve_bit"):
+    if path.stem not in ("arithmetic", "twelve_bit", "webcam_no_tables"):  # most of the last is a stale buffer
         assert len(packed) < 0.92 * len(data)
     for each in damaged(data, 1 if len(data) > 200_000 else 3, seed=len(data)):
         round_trip(each, effort=1)

@@ -80,6 +80,22 @@ def test_exact_pixels_are_never_restored_into_a_lossy_format():
     np.testing.assert_array_equal(pyimgcomp.imread(outcome.target), pyimgcomp.imread("photos/a.png"))
 
 
+def test_an_animation_that_no_longer_fits_a_gif_is_restored_as_a_png():
+    Path("few").mkdir()
+    random = np.random.default_rng(0)
+    for name, colours in (("plain", 4), ("rich", 200)):
+        frames = [Image.fromarray(random.integers(0, colours, (40, 40), np.uint8), "P") for _ in range(2)]
+        for frame in frames:
+            frame.putpalette(random.bytes(768))
+        frames[1].paste(255, (0, 0, 20, 40))  # where the first shows through
+        frames[1].info["transparency"] = 255
+        frames[0].save(f"few/{name}.gif", save_all=True, append_images=frames[1:], disposal=1, duration=50)
+    pyimgcomp.encode_folder("few", "packed", lossless=True)
+    pyimgcomp.decode_folder("packed", "back")
+    assert set(contents("back")) == {"plain.gif", "rich.gif.png"}
+    assert statuses("back", "few") == {}
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 @pytest.mark.parametrize("options", [{"lossless": True}, {"quality": 60}], ids=str)
 def test_times_and_permissions_travel(options):

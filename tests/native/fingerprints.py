@@ -17,6 +17,7 @@ def fingerprints():
         for shape in ((18, 22), (210, 334)):
             data = pyimgcomp.encode(typical(name, *shape), name, threads=2)
             results[name, shape] = data + pyimgcomp.decode(data, threads=2).tobytes()
+    results["jpeg network"] = pyimgcomp.encode(typical("jpeg", 45, 70), "jpeg", quality=95, effort=9)
     results["zero-crossing"] = pyimgcomp.encode(typical("pde", 90, 77), "pde", detector="zero-crossing")
     for loss in (0, 3, 40, 400):
         data = pyimgcomp.encode(typical("dct", 131, 203), "vcf", loss=loss, threads=2)

@@ -38,22 +38,26 @@ _BY_EFFORT = {
     8: Settings(True, 2, 1 << 21),
     9: Settings(True, 1, 1 << 22),
 }
+# The quick model is up to a quarter larger on text and drawings, so they get the network unless time matters most.
+_EFFORTS_RAISED, _EFFORT_FOR_DRAWINGS = (4, 5, 6), 8
 _LEAST_SPLIT = 1 << 17  # coefficients that are worth a second thread
 
 
 def encode(headers: Headers, planes: list[Plane], effort: int, threads: int) -> bytes:
     """The planes may be changed."""
+    if effort in _EFFORTS_RAISED and _is_a_drawing(planes[0]):
+        effort = _EFFORT_FOR_DRAWINGS
     settings, steps = _BY_EFFORT[effort], steps_of(headers)
     for plane, shifts in zip(planes, _missing_bits(headers), strict=True):
         if shifts.any():
             plane >>= shifts
     picture = modelled(headers, planes, steps, _trained_states(), settings)
     starts = _band_starts(picture.work(), settings.band_size)
-    bands = b"".join([varint(len(starts) - 1), *(varint(stop - start) for start, stop in pairwise(starts))])
+    head = b"".join(map(varint, [effort, len(starts) - 1, *(stop - start for start, stop in pairwise(starts))]))
     as_they_are = varint(0) + model.encode(picture, starts, threads)
     first_steps = [_first_steps.find(plane, own) for plane, own in zip(planes, steps, strict=True)]
     if not any(map(any, first_steps)):
-        return bands + as_they_are
+        return head + as_they_are
     fields = [varint(sum(any(first) << index for index, first in enumerate(first_steps)))]
     for index, first in enumerate(first_steps):
         if any(first):
@@ -61,17 +65,17 @@ def encode(headers: Headers, planes: list[Plane], effort: int, threads: int) -> 
             fields += [bytes(first), with_length(coded)]
     picture = modelled(headers, planes, _coarser(steps, first_steps), _trained_states(), settings)
     # Text and drawings repeat their blocks, which can pass for an earlier quantiser.
-    return bands + min(as_they_are, b"".join([*fields, model.encode(picture, starts, threads)]), key=len)
+    return head + min(as_they_are, b"".join([*fields, model.encode(picture, starts, threads)]), key=len)
 
 
-def read_bands(cursor: Cursor, most_rows: int) -> list[int]:
-    """Each band's first row of MCUs, and then the number of rows."""
-    count = cursor.number("number of bands", 1, most_rows)
-    return list(accumulate((cursor.number("height of a band", 1) for _ in range(count)), initial=0))
+def read_head(cursor: Cursor, most_rows: int) -> tuple[int, list[int]]:
+    """The effort; and each band's first row of MCUs, and then the number of rows."""
+    effort, count = cursor.number("effort", 1, len(_BY_EFFORT)), cursor.number("number of bands", 1, most_rows)
+    return effort, list(accumulate((cursor.number("height of a band", 1) for _ in range(count)), initial=0))
 
 
 def decode(headers: Headers, starts: list[int], cursor: Cursor, effort: int, threads: int) -> list[Plane]:
-    """`cursor` is where `read_bands` left it."""
+    """`cursor` is where `read_head` left it."""
     steps, planes = steps_of(headers), empty_planes(headers.frame, starts[-1])
     first_steps, coded_remainders = [[0] * 64 for _ in steps], {}
     twice_quantised = cursor.number("set of components quantised twice", 0, (1 << len(steps)) - 1)
@@ -99,6 +103,14 @@ def steps_of(headers: Headers) -> Steps:
     """As the model takes them: from 1 to 255, and larger for the bits that are missing."""
     steps: Steps = np.clip(np.array(headers.steps) << _missing_bits(headers), 1, 255).tolist()
     return steps
+
+
+def _is_a_drawing(plane: Plane) -> bool:
+    """Whether a third of the blocks repeat the one before. Of a photograph's, few do."""
+    blocks = plane.reshape(-1, 64)
+    spacing = len(blocks) // 2048 | 1
+    repeats = (blocks[1::spacing] == blocks[:-1:spacing]).all(axis=1)
+    return bool(3 * repeats.sum() > len(repeats))
 
 
 def _coarser(steps: Steps, first_steps: Steps) -> Steps:

@@ -37,8 +37,7 @@ def _has_combs(blocks: Plane) -> bool:
 
 def _first_step(magnitudes: Plane, step: int) -> int:
     """The one that saves most, if a coefficient costs the logarithm of its size and a remainder its entropy."""
-    values, counts = np.unique(magnitudes, return_counts=True)
-    values = values.astype(np.int64)
+    values, counts = np.unique(magnitudes.astype(np.int64), return_counts=True)
     candidates = np.arange(step + 1, min(int(values[-1]) * step + step // 2, 255) + 1)[:, None]
     if not len(candidates):
         return 0

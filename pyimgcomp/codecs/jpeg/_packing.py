@@ -136,13 +136,13 @@ def restore(contents: Contents, pictures: list[PackedPicture], threads: int, mos
         if headers is None or len(headers.scans) < len(records):
             raise FormatError("a packed picture lacks its headers; the file is damaged")
         cursor = Cursor(coded)
-        starts = _coefficients.read_bands(cursor, headers.frame.rows)
+        effort, starts = _coefficients.read_head(cursor, headers.frame.rows)
         blocks = starts[-1] * headers.frame.blocks_a_row
         if starts[-1] > headers.frame.rows or any(record.size > _MOST_BYTES_A_BLOCK * blocks for record in records):
             raise FormatError("a packed picture is larger than its headers allow; the file is damaged")
         if (most_blocks := most_blocks - blocks) < 0:
             raise LimitError("the packed pictures have more blocks than the limit allows")
-        planes = _coefficients.decode(headers, starts, cursor, contents.effort, threads)
+        planes = _coefficients.decode(headers, starts, cursor, effort, threads)
         written = write_scans(headers, planes, records, threads)
         del planes
         for scan, pieces in zip(headers.scans[::-1], written[::-1], strict=True):

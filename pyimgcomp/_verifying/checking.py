@@ -30,7 +30,7 @@ def check_file(data: bytes, source: bytes | None, *, threads: int, **options: An
         if source is not None and source.startswith(b"\xff\xd8") and data.startswith(b"\xff\xd8"):
             return _byte_difference(data, source)
         if codec is None and source is None:
-            raise FormatError(_dispatch.why_unknown(data, "a format that pyimgcomp writes"))
+            raise FormatError(_dispatch.why_unknown(data, "one of pyimgcomp's own formats"))
         recorded: dict[str, Any] = {}
         if source is None:
             warn("this format has no checksum, so it was only decoded", UserWarning)

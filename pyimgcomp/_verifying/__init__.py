@@ -1,4 +1,4 @@
-"""Verifying a file or a folder: against its checksums, and against its sources."""
+"""`pyimgcomp.verify`, which reaches both pictures and video: a file or a folder, against its checksums and sources."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -6,15 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from pyimgcomp._verifying.checking import check_file
 from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.errors import Error, FormatError, warn
 from pyimgcomp.core.limits import MAX_PIXELS, pixel_limit
 from pyimgcomp.core.storage import PathLike
 from pyimgcomp.files import batch, names
-from pyimgcomp.files.checking import check_file
 from pyimgcomp.files.walking import files_in, hidden_in
 
 _EXTENSIONS = tuple(dict.fromkeys(codec.extensions[0] for codec in CODECS.values()))
+_RESTORED_EXTENSIONS = (".png", ".tif")  # of what could not be restored under its own name
 _MOST_NAMED = 3
 
 
@@ -96,11 +97,15 @@ def _pairs(path: Path, against: Path | None) -> list[tuple[Path, Path | None]]:
     sources, files = files_in(against, path), dict.fromkeys(files_in(path, against, may_be_empty=True))
     places = {source: path / source.relative_to(against) for source in sources}
     # A whole name has one source: `a.jpg.pyic` is not the short name of `a.jpg.png` if there is an `a.jpg`.
-    whole = {source: _file_for(place, names.whole_name, files) for source, place in places.items()}
+    whole = {
+        source: _file_for(place, names.whole_name, _EXTENSIONS + _RESTORED_EXTENSIONS, files)
+        for source, place in places.items()
+    }
+    whole |= {source: place for source, place in places.items() if place in files}  # restored, or copied
     left = dict.fromkeys(files.keys() - whole.values())
     found = {
         source: whole[source]
-        or (place if place in left else _file_for(place, names.short_name, left))
+        or _file_for(place, names.short_name, _EXTENSIONS, left)
         or place.with_name(names.whole_name(place, ".pyic"))
         for source, place in places.items()
     }
@@ -111,5 +116,7 @@ def _pairs(path: Path, against: Path | None) -> list[tuple[Path, Path | None]]:
     ]
 
 
-def _file_for(place: Path, name_of: Callable[[Path, str], str], files: dict[Path, None]) -> Path | None:
-    return next((file for each in _EXTENSIONS if (file := place.with_name(name_of(place, each))) in files), None)
+def _file_for(
+    place: Path, name_of: Callable[[Path, str], str], extensions: tuple[str, ...], files: dict[Path, None]
+) -> Path | None:
+    return next((file for each in extensions if (file := place.with_name(name_of(place, each))) in files), None)
