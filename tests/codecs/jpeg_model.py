@@ -31,6 +31,7 @@ def single_bits(x):
 
 class Stream:
     def __init__(self, data):
+        data = bytes(data)
         self.data, self.range, self.offset = data[8:], 2**64 - 1, int.from_bytes(data[:8].ljust(8, b"\0"), "big")
 
     def settle(self):

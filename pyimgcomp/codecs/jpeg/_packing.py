@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from pyimgcomp.codecs.jpeg import _coefficients
 from pyimgcomp.codecs.jpeg._markers import MAGIC, MAX_SCANS, read_headers
@@ -86,14 +86,14 @@ def _cut_pictures(data: bytes, effort: int, threads: int) -> tuple[bytearray, li
 
 
 def read_contents(payload: bytes) -> Contents:
-    cursor = Cursor(payload)
+    cursor = Cursor(cast(bytes, memoryview(payload)))  # so that the pictures are not copied
     effort, method = divmod(cursor.take(1, "payload")[0], 16)
     if not 1 <= effort <= 9 or method > DEFLATED:
         raise FormatError(f"the jpeg payload starts with {payload[0]:#04x}, which is no known effort and method")
-    sha256 = cursor.take(_HASH_SIZE, "hash")
+    sha256 = bytes(cursor.take(_HASH_SIZE, "hash"))
     if method == STORED:
-        return Contents(sha256, effort, cursor.rest(), [])
-    listed = cursor.sized("directory")
+        return Contents(sha256, effort, bytes(cursor.rest()), [])
+    listed = bytes(cursor.sized("directory"))
     directory, pictures = Cursor(_inflated(listed) if method == DEFLATED else listed), []
     splits_left = MAX_SPLITS
     for _ in range(directory.number("number of pictures", 0, MAX_PICTURES)):
