@@ -9,12 +9,6 @@
 typedef struct { _Alignas(64) float at[PITCH * PITCH]; } Floats;
 typedef struct { _Alignas(64) int32_t at[PITCH * PITCH]; } Ints;
 
-#ifdef __AVX2__
-INLINE __m128i load128(const void *at) { return _mm_loadu_si128((const __m128i *)at); }
-INLINE __m128i load64(const void *at) { return _mm_loadl_epi64((const __m128i *)at); }
-INLINE void store128(void *at, __m128i value) { _mm_storeu_si128((__m128i *)at, value); }
-#endif
-
 /* Runs the statement with `width` a constant where it is small, so that short rows need no loop. */
 #define WITH_WIDTH(given, ...)                                  \
     if ((given) == 4) { const int width = 4; __VA_ARGS__ }      \
@@ -26,107 +20,88 @@ static inline void copy_block(const int16_t *from, ptrdiff_t from_pitch, int16_t
     WITH_WIDTH(columns, for (int y = 0; y < height; y++) memcpy(to + y * to_pitch, from + y * from_pitch, 2 * width);)
 }
 
+/* The sums of taps[k] · the kth of `count` vectors, over 64, rounded. Each half has its own taps. */
+INLINE i16x16 filter_halves(const int16_t *low, const int16_t *high, ptrdiff_t gap, const int16_t *low_taps, const int16_t *high_taps, int count) {
+    static const int16_t upper[16] = {0, 0, 0, 0, 0, 0, 0, 0, -1, -1, -1, -1, -1, -1, -1, -1};
+    i32x8 sums[2] = {i32_all(32), i32_all(32)};
+    for (int k = 0; k < count; k += 2) {
+        i16x16 a = high ? i16_load_halves(low + k * gap, high + k * gap) : i16_load(low + k * gap);
+        i16x16 b = high ? i16_load_halves(low + (k + 1) * gap, high + (k + 1) * gap) : i16_load(low + (k + 1) * gap);
+        i16x16 weights = i16_all_pairs(low_taps + k);
+        if (high) weights = i16_select(i16_load(upper), i16_all_pairs(high_taps + k), weights);
+        sums[0] = i32_add(sums[0], i16_dot_pairs(i16_zip_low(a, b), weights));
+        sums[1] = i32_add(sums[1], i16_dot_pairs(i16_zip_high(a, b), weights));
+    }
+    return i16_pack(i32_shift_right(sums[0], 6), i32_shift_right(sums[1], 6));
+}
+
 /* out[x] = the sum of taps[k] · line[x + k · gap], over 64, rounded. `count` is even. */
 INLINE void filter_line(const int16_t *line, ptrdiff_t gap, const int16_t *taps, int count, int16_t *out, int width) {
-#ifdef __AVX2__
-    int32_t pair;
-    if (width < 16) {
-        __m128i low = _mm_set1_epi32(32), high = low;
-        for (int k = 0; k < count; k += 2) {
-            memcpy(&pair, taps + k, 4);
-            __m128i a = load128(line + k * gap), b = load128(line + (k + 1) * gap), weights = _mm_set1_epi32(pair);
-            low = _mm_add_epi32(low, _mm_madd_epi16(_mm_unpacklo_epi16(a, b), weights));
-            high = _mm_add_epi32(high, _mm_madd_epi16(_mm_unpackhi_epi16(a, b), weights));
-        }
-        store128(out, _mm_packs_epi32(_mm_srai_epi32(low, 6), _mm_srai_epi32(high, 6)));
-        return;
-    }
-    for (int x = 0; x < width; x += 16) {
-        __m256i low = _mm256_set1_epi32(32), high = low;
-        for (int k = 0; k < count; k += 2) {
-            memcpy(&pair, taps + k, 4);
-            __m256i a = load256(line + x + k * gap), b = load256(line + x + (k + 1) * gap), weights = _mm256_set1_epi32(pair);
-            low = _mm256_add_epi32(low, _mm256_madd_epi16(_mm256_unpacklo_epi16(a, b), weights));
-            high = _mm256_add_epi32(high, _mm256_madd_epi16(_mm256_unpackhi_epi16(a, b), weights));
-        }
-        store256(out + x, _mm256_packs_epi32(_mm256_srai_epi32(low, 6), _mm256_srai_epi32(high, 6)));
-    }
-#else
-    int32_t sums[PITCH];
-    for (int x = 0; x < width; x++) sums[x] = 32;
-    for (int k = 0; k < count; k++)
-        for (int x = 0; x < width; x++) sums[x] += taps[k] * line[x + k * gap];
-    for (int x = 0; x < width; x++) out[x] = (int16_t)(sums[x] >> 6);
-#endif
-}
-
-/* Writes whole vectors, so up to 15 samples too many. */
-INLINE void fill_line(int16_t *out, int16_t value, int count) {
-    for (int x = 0; x < count; x += 16) i16_store(out + x, i16_all(value));
-}
-
-/* out[x] moves weights[x] / 64 of the way to targets[x]. */
-INLINE void blend_line(int16_t *restrict out, const int16_t *restrict targets, const int16_t *restrict weights, int width) {
-    for (int x = 0; x < width; x++) out[x] += (int16_t)(((targets[x] - out[x]) * weights[x] + 32) >> 6);
-}
-
-static inline void transpose_block(const int16_t *from, int16_t *to, int width, int height) {
-#ifdef __AVX2__
-    for (int y = 0; y < height; y += 4)
-        for (int x = 0; x < width; x += 8) {
-            const int16_t *at = from + y * PITCH + x;
-            __m128i a = load128(at), b = load128(at + PITCH), c = load128(at + 2 * PITCH), d = load128(at + 3 * PITCH);
-            __m128i top[2] = {_mm_unpacklo_epi16(a, b), _mm_unpackhi_epi16(a, b)};
-            __m128i bottom[2] = {_mm_unpacklo_epi16(c, d), _mm_unpackhi_epi16(c, d)};
-            for (int i = 0; i < 4; i++) {
-                __m128i two = i % 2 ? _mm_unpackhi_epi32(top[i / 2], bottom[i / 2]) : _mm_unpacklo_epi32(top[i / 2], bottom[i / 2]);
-                _mm_storel_epi64((__m128i *)(to + (x + 2 * i) * PITCH + y), two);
-                _mm_storeh_pi((__m64 *)(to + (x + 2 * i + 1) * PITCH + y), _mm_castsi128_ps(two));
-            }
-        }
-#else
-    for (int y = 0; y < height; y++)
-        for (int x = 0; x < width; x++) to[x * PITCH + y] = from[y * PITCH + x];
-#endif
+    if (width < 16)
+        i16_store_halves(out, out, filter_halves(line, line, gap, taps, taps, count));
+    else
+        for (int x = 0; x < width; x += 16) i16_store(out + x, filter_halves(line + x, NULL, gap, taps, NULL, count));
 }
 
 /* out = a · b over 4096, rounded. Sums wrap, which only a damaged stream can make them do. */
 static inline void multiply_ints(const int32_t *a, const int32_t *b, int32_t *out, int rows, int inner, int columns) {
     for (int y = 0; y < rows; y += 4)
         for (int x = 0; x < columns; x += LANES) {
-#ifdef __AVX2__
-            __m256i sums[4];
-            for (int i = 0; i < 4; i++) sums[i] = _mm256_set1_epi32(2048);
+            i32x8 sums[4];
+            for (int i = 0; i < 4; i++) sums[i] = i32_all(2048);
             for (int k = 0; k < inner; k++)
-                for (int i = 0; i < 4; i++)
-                    sums[i] = _mm256_add_epi32(sums[i], _mm256_mullo_epi32(_mm256_set1_epi32(a[(y + i) * PITCH + k]), load256(b + k * PITCH + x)));
-            for (int i = 0; i < 4; i++) store256(out + (y + i) * PITCH + x, _mm256_srai_epi32(sums[i], 12));
-#else
-            for (int i = 0; i < 4; i++) {
-                uint32_t sums[LANES] = {0};
-                for (int k = 0; k < inner; k++)
-                    for (int j = 0; j < LANES; j++) sums[j] += (uint32_t)a[(y + i) * PITCH + k] * (uint32_t)b[k * PITCH + x + j];
-                for (int j = 0; j < LANES; j++) out[(y + i) * PITCH + x + j] = (int32_t)(sums[j] + 2048) >> 12;
-            }
-#endif
+                for (int i = 0; i < 4; i++) sums[i] = i32_add(sums[i], i32_mul(i32_all(a[(y + i) * PITCH + k]), i32_load(b + k * PITCH + x)));
+            for (int i = 0; i < 4; i++) i32_store(out + (y + i) * PITCH + x, i32_shift_right(sums[i], 12));
         }
 }
 
+/* The same where `a` is the cosines, whose lower rows mirror the upper ones, with the odd columns negated. */
+static inline void multiply_mirrored(const int32_t *a, const int32_t *b, int32_t *out, int rows, int inner, int columns) {
+    for (int y = 0; y < rows / 2; y += 4)
+        for (int x = 0; x < columns; x += LANES) {
+            i32x8 sums[2][4];
+            for (int i = 0; i < 4; i++) sums[0][i] = i32_all(2048), sums[1][i] = i32_all(0);
+            for (int k = 0; k < inner; k += 2)
+                for (int odd = 0; odd < 2 && k + odd < inner; odd++)
+                    for (int i = 0; i < 4; i++)
+                        sums[odd][i] = i32_add(sums[odd][i], i32_mul(i32_all(a[(y + i) * PITCH + k + odd]), i32_load(b + (k + odd) * PITCH + x)));
+            for (int i = 0; i < 4; i++) {
+                i32_store(out + (y + i) * PITCH + x, i32_shift_right(i32_add(sums[0][i], sums[1][i]), 12));
+                i32_store(out + (rows - 1 - y - i) * PITCH + x, i32_shift_right(i32_sub(sums[0][i], sums[1][i]), 12));
+            }
+        }
+}
+
+/* Eight of a row's residuals and eight more, saturated to 16 bits. */
+INLINE i16x16 narrow_halves(const int32_t *low, const int32_t *high) {
+    return i16_pack(i32_load_halves(low, high), i32_load_halves(low + 4, high + 4));
+}
+
 /* out = prediction + residual, if there is one, clamped. */
-static inline void finish_block(const int16_t *restrict prediction, const int32_t *restrict residual, int16_t *restrict out,
-                                ptrdiff_t pitch, int columns, int height, int16_t low, int16_t high) {
-    WITH_WIDTH(columns,
-        for (int y = 0; y < height; y++, prediction += PITCH, out += pitch)
-            if (residual)
-                for (int x = 0; x < width; x++) {
-                    int value = prediction[x] + residual[y * PITCH + x];
-                    out[x] = (int16_t)(value < low ? low : value > high ? high : value);
-                }
-            else
-                for (int x = 0; x < width; x++) {
-                    int16_t value = prediction[x] < low ? low : prediction[x];
-                    out[x] = value > high ? high : value;
-                })
+static inline void finish_block(const int16_t *prediction, const int32_t *residual, int16_t *out, ptrdiff_t pitch, int width, int height,
+                                int16_t low, int16_t high) {
+    const i16x16 least = i16_all(low), most = i16_all(high);
+    if (width >= 16) {
+        for (int y = 0; y < height; y++)
+            for (int x = 0; x < width; x += 16) {
+                i16x16 row = i16_load(prediction + y * PITCH + x);
+                if (residual) row = i16_add_saturated(row, narrow_halves(residual + y * PITCH + x, residual + y * PITCH + x + 8));
+                i16_store(out + y * pitch + x, i16_clamp(row, least, most));
+            }
+        return;
+    }
+    for (int y = 0; y < height; y += 2, prediction += 2 * PITCH, out += 2 * pitch) {
+        i16x16 rows = i16_load_halves(prediction, prediction + PITCH);
+        if (residual) rows = i16_add_saturated(rows, narrow_halves(residual + y * PITCH, residual + (y + 1) * PITCH));
+        rows = i16_clamp(rows, least, most);
+        if (width == 8) {
+            i16_store_halves(out, out + pitch, rows);
+        } else {
+            int16_t lanes[16];
+            i16_store(lanes, rows);
+            memcpy(out, lanes, 8), memcpy(out + pitch, lanes + 8, 8);
+        }
+    }
 }
 
 static inline int64_t block_squared_error(const int16_t *a, ptrdiff_t a_pitch, const int16_t *b, ptrdiff_t b_pitch, int columns, int height) {

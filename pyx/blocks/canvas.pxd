@@ -3,7 +3,7 @@ from pyimgcomp._native.blocks.layers cimport Block, Layer
 
 cdef class Canvas:
     cdef readonly list planes, padded
-    cdef list mode_info
+    cdef object mode_info
     cdef Layer[2] layers
     cdef int layer_count
     cdef readonly int width, height, shrink

@@ -64,28 +64,31 @@ cdef class Canvas:
 
     def __init__(self, int width, int height, bint colour, int shrink=0):
         cdef Layer* layer
-        cdef int16_t[::1] samples
-        cdef uint8_t[::1] mode_info
-        cdef Py_ssize_t rows
         cdef int index, plane
+        cdef Py_ssize_t[2] areas = [0, 0]
         self.width, self.height, self.shrink, self.layer_count = width, height, shrink, 1 + colour
-        self.planes, self.padded, self.mode_info = [], [], []
         for index in range(self.layer_count):
             layer = self.layers + index
             layer.planes, layer.shrink = 1 + index, shrink * index
             layer.right = layer.width = ceil_div(width, 1 << layer.shrink)
             layer.bottom = layer.height = ceil_div(height, 1 << layer.shrink)
             # An odd number of cache lines a row keeps a column from crowding into one cache set.
-            layer.pitch, rows = 64 * ceil_div(layer.width, 64) + 32, 64 * ceil_div(layer.height, 64)
-            mode_info = np.zeros(rows * layer.pitch // 16 * sizeof(ModeInfo), np.uint8)
-            layer.mode_info = <ModeInfo*>&mode_info[0]
-            self.mode_info.append(mode_info)
+            layer.pitch = SUPERBLOCK * ceil_div(layer.width, SUPERBLOCK) + 32
+            areas[index] = layer.pitch * SUPERBLOCK * ceil_div(layer.height, SUPERBLOCK)
+        # In one piece, which an allocator keeps for the next picture; several would be paged in afresh.
+        cdef Py_ssize_t used = areas[0] + 2 * areas[1]
+        memory = np.zeros(used + (areas[0] + areas[1]) * sizeof(ModeInfo) // 32 + 32, np.int16)
+        cdef int16_t[::1] samples = memory
+        cdef Py_ssize_t at = -<size_t>&samples[0] % 64 // 2
+        self.planes, self.padded, self.mode_info, used = [], [], memory[at + used:], at + used
+        for index in range(self.layer_count):
+            layer = self.layers + index
+            layer.mode_info = <ModeInfo*>&samples[used] + index * areas[0] // 16
             for plane in range(layer.planes):
-                array = np.zeros((rows, layer.pitch), np.int16)
-                samples = array.reshape(-1)
-                layer.samples[plane], layer.low[plane], layer.high[plane] = &samples[0], 0, 4095
-                self.padded.append(array)
+                layer.samples[plane], layer.low[plane], layer.high[plane] = &samples[at], 0, 4095
+                self.padded.append(array := memory[at:at + areas[index]].reshape(-1, layer.pitch))
                 self.planes.append(array[:layer.height, :layer.width])
+                at += areas[index]
 
     def set_ranges(self, ranges):
         """The least and greatest sample of each plane, to which decoding clamps."""
@@ -106,8 +109,7 @@ cdef class Canvas:
 
     def undo_blocks(self):
         """Make ready to be decoded into again."""
-        for mode_info in self.mode_info:
-            np.asarray(mode_info).fill(0)
+        self.mode_info.fill(0)
 
     def extend(self):
         """Fill the padding from the picture's edges."""

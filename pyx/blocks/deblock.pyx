@@ -115,13 +115,13 @@ cdef void smooth_between_rows(void* context, Py_ssize_t band, int slot) noexcept
 
 
 def deblock(Canvas canvas, int index, int strength, int threads):
-    """Filter one layer in place. `strength` is the limit in quarters of a step."""
+    """Filter one layer in place. `strength` is the limit in eighths of a step."""
     cdef Job job
     cdef int plane, step
     job.layer = canvas.layers[index]
     for plane in range(job.layer.planes):
         for step in range(STEP_INDICES):
-            job.limits[plane][step] = min(strength * plane_step(&job.layer, plane, step + LEAST_STEP_INDEX) >> 6, MAX_LIMIT)
+            job.limits[plane][step] = min(strength * plane_step(&job.layer, plane, step + LEAST_STEP_INDEX) >> 7, MAX_LIMIT)
     with nogil:
         if strength:
             parallel_for(smooth_between_columns, &job, ceil_div(job.layer.height, BAND), threads)

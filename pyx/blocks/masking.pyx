@@ -9,7 +9,7 @@ import numpy as np
 from libc.stdint cimport int16_t, int32_t, uint16_t
 
 from pyimgcomp._native.blocks.canvas cimport Canvas
-from pyimgcomp._native.blocks.layers cimport Layer
+from pyimgcomp._native.blocks.layers cimport COLOUR_UNIT, Layer
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
 
@@ -35,6 +35,7 @@ cdef struct Job:
     const int16_t* plane
     uint16_t* out
     float[MASKED_SCALES] noise  # C / 2
+    float glare
 
 
 cdef void measure_row(const Job* job, int row, int first, int last, float* means, float* fine, float* halved) noexcept nogil:
@@ -95,7 +96,7 @@ cdef void mask_square(void* context, Py_ssize_t index, int slot) noexcept nogil:
     cdef Grid means, local_means, local_squares
     cdef Grid[2] squares
     cdef float[SIDE][SIDE][MASKED_SCALES] shown
-    cdef float mean
+    cdef float mean, variance, noise
     for y in range(PATCH):
         measure_row(
             job, min(max(top + y - MARGIN, 0), rows - 1), left - MARGIN + first, left - MARGIN + last, &means[y][first],
@@ -118,7 +119,8 @@ cdef void mask_square(void* context, Py_ssize_t index, int slot) noexcept nogil:
         for y in range(SIDE):
             for x in range(SIDE):
                 mean = local_means[y][x]
-                shown[y][x][scale] = job.noise[scale] / (max(local_squares[y][x] - mean * mean, 0) + job.noise[scale])
+                variance, noise = max(local_squares[y][x] - mean * mean, 0), job.noise[scale]
+                shown[y][x][scale] = noise / (variance + noise * (1 + job.glare * mean))
     cdef uint16_t* out
     for y in range(min(SIDE, rows - top)):
         out = job.out + ((top + y) * (job.layer.pitch >> 2) + left) * MASKED_SCALES
@@ -135,13 +137,17 @@ cdef class Weights:
         for plane in range(3):
             self.planes[plane].floors[0] = self.planes[plane].shares[0] = 1
 
-    def find_masking(self, Canvas source, noises, int threads):
-        """`noises` has, for each plane and scale, the variance that hides half of an error."""
+    def find_masking(self, Canvas source, noises, float glare, int threads):
+        """`noises` has, for each plane and scale, the variance that hides half of an error.
+
+        An error in the luma is 1 + `glare` times as well hidden on white as on black.
+        """
         cdef uint16_t[:, :, ::1] out
         cdef Job job
         cdef int plane
         for plane in range(len(source.planes)):
             job.layer, job.noise = source.layers + (plane > 0), noises[plane]
+            job.glare = 0 if plane else glare / (255 * COLOUR_UNIT)
             rows, pitch = source.padded[plane].shape
             out = cells = np.empty((rows // 4, pitch // 4, MASKED_SCALES), np.uint16)
             job.plane, job.out = job.layer.samples[plane // 2], &out[0, 0, 0]

@@ -130,10 +130,13 @@ cdef void enter_intra(Decision* decision, CodingUnit cu, int hint) noexcept nogi
         enter_mode(decision, &cu, decision.most_probable[i])
     if decision.layer.luma and gap > 4 or gap > 16:
         return
-    enter_mode(decision, &cu, DC)
     enter_mode(decision, &cu, hint)
-    for i in range(64 // gap + 1):
-        enter_mode(decision, &cu, 2 + i * gap)
+    if cu.block.halvings and decision.search.knobs[4]:  # the whole block's search has shown the way
+        gap = <int>decision.search.knobs[4]
+    else:
+        enter_mode(decision, &cu, DC)
+        for i in range(64 // gap + 1):
+            enter_mode(decision, &cu, 2 + i * gap)
     while gap > 1:
         gap, mode = gap // 2, best_angular(decision, 0)
         if decision.estimates[mode] > effort.patience * decision.candidates[0].estimate and gap < decision.search.knobs[2]:
@@ -237,8 +240,12 @@ cdef void judge_transforms(Decision* decision, const Candidate* candidate, int t
     cdef CodingUnit cu = candidate.cu
     cdef float[IDENTITY + 1] estimates
     cdef int transform, best
-    for transform in range(1, IDENTITY + 1):
+    cdef float plain = candidate.estimate - candidate.side_bits
+    for transform in range(IDENTITY, 0, -1):
         estimates[transform] = NEVER
+        # A DST one way seldom wins where the DST both ways is far behind.
+        if transform < 3 and estimates[3] > decision.search.knobs[5] * plain:
+            continue
         if layer.tools & (<int>SHARP if transform == IDENTITY else 0 if layer.luma else <int>DST):
             estimates[transform] = estimate(decision, transform)
     for _ in range(tries):
@@ -262,7 +269,7 @@ cdef void judge_candidates(Decision* decision) noexcept nogil:
             break
         predict(decision.layer, &candidate.cu, decision.borders, decision.prediction)
         judge(decision, candidate.cu, candidate.side_bits)
-        if decision.best.coded and has_transforms and i < effort.transforms:
+        if decision.levels > decision.search.knobs[6] and has_transforms and i < effort.transforms:
             judge_transforms(decision, candidate, effort.transforms - i)
 
 
@@ -310,5 +317,5 @@ cdef Verdict choose_leaf(Search* search, CodingUnit* cu, const CodingUnit* paren
             decision.samples + plane * AREA, PITCH, layer.samples[plane] + decision.leaf.at, layer.pitch,
             width_of(block), height_of(block),
         )
-    cdef bint settled = decision.cost < 10 or not cu.coded and cu.kind != PALETTE and is_even(&decision)
+    cdef bint settled = decision.cost < search.knobs[9] or decision.levels <= search.knobs[7 + (layer.luma != NULL)] and cu.kind != PALETTE and is_even(&decision)
     return Verdict(decision.cost, decision.levels, settled)

@@ -55,7 +55,7 @@ cdef inline bint is_worth_trying(
     if split == QUARTERS:
         return True
     # Where quarters did far better than the whole, halves will not catch up.
-    return block.halvings < effort.halvings and (leaves <= 4 or leaf_cost < effort.patience * least)
+    return block.halvings < effort.halvings and (leaves <= search.knobs[12] or leaf_cost < effort.patience * search.knobs[13] * least)
 
 
 cdef float choose(
@@ -71,11 +71,15 @@ cdef float choose(
     memset(&whole, 0, sizeof(CodingUnit))
     whole.block, whole.path = block, path
     cdef Verdict verdict = choose_leaf(search, &whole, parent)
-    cdef float leaf_cost = split_bits(search, block, LEAF) + verdict.cost, least = leaf_cost, cost
+    cdef float leaf_cost = split_bits(search, block, LEAF) + verdict.cost, least = leaf_cost, cost, quarters = 0
     cdef float step_bits = 0 if verdict.settled else share_step(search, &block)
     search.leaves[first] = whole
     for split in range(QUARTERS, QUARTERS if verdict.settled else COLUMNS + 1):
         if not is_worth_trying(search, block, split, leaf_cost, least, kept):
+            continue
+        if split == COLUMNS and search.knobs[10] and kept == 2 and least < search.knobs[10] * leaf_cost:
+            continue
+        if split != QUARTERS and quarters > search.knobs[11] * leaf_cost:
             continue
         if in_place:
             keep_samples(search, block, depth, False)
@@ -83,6 +87,7 @@ cdef float choose(
         search.count, cost = first + kept, split_bits(search, block, split) + step_bits
         for i in range(4 if split == QUARTERS else 2):
             if cost >= min(least, budget):
+                quarters = cost * 4 / max(i, 1) if split == QUARTERS else quarters
                 cost = NEVER
                 break
             cost += choose(
@@ -90,6 +95,7 @@ cdef float choose(
                 min(least, budget) - cost,
             )
         in_place = cost < least
+        quarters = cost if split == QUARTERS and cost < NEVER else quarters
         if in_place:
             memmove(
                 search.leaves + first, search.leaves + first + kept, (search.count - first - kept) * sizeof(CodingUnit)

@@ -1,4 +1,4 @@
-"""The weighted error of a whole plane, by which the encoder compares settings."""
+"""The weighted error of a plane, but for a narrow rim, by which the encoder compares settings."""
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from pyimgcomp._native.blocks.distortion cimport Costs, forward, weigh_frequenci
 from pyimgcomp._native.blocks.layers cimport DCT, PITCH, UNSET, Block, Layer, copy_block, offset_of
 from pyimgcomp._native.blocks.masking cimport PlaneWeights, Weights, scale_weights
 from pyimgcomp._native.blocks.transforms cimport KEPT, Floats
-from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
+from pyimgcomp._native.runtime.workers cimport parallel_for
 
 
 cdef enum:
     LOG2_SIDE = 4
     SIDE = 16
+    SHIFT = 6  # off the grid of the coded blocks, so that their edges are seen
 
 cdef struct Job:
     const Layer* layer
@@ -32,8 +33,8 @@ cdef void measure_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
     cdef Block block
     cdef Py_ssize_t at
     cdef int column
-    for column in range(ceil_div(job.layer.width, SIDE)):
-        block = Block(SIDE * column, SIDE * row, LOG2_SIDE, LOG2_SIDE, 0, UNSET)
+    for column in range((job.layer.width - SHIFT) // SIDE):
+        block = Block(SHIFT + SIDE * column, SHIFT + SIDE * row, LOG2_SIDE, LOG2_SIDE, 0, UNSET)
         at = offset_of(job.layer, block)
         copy_block(job.decoded + at, job.layer.pitch, decoded, PITCH, SIDE, SIDE)
         forward(job.source + at, job.layer.pitch, decoded, block, DCT, KEPT, coefficients.at)
@@ -44,9 +45,9 @@ cdef void measure_row(void* context, Py_ssize_t row, int slot) noexcept nogil:
 
 def weighted_error(Canvas source, Canvas canvas, Weights weights, int plane, int threads):
     cdef const Layer* layer = canvas.layers + (plane > 0)
-    cdef double[::1] totals = np.zeros(ceil_div(layer.height, SIDE))
+    cdef double[::1] totals = np.zeros(max(layer.height - SHIFT, 0) // SIDE)
     cdef Job job
-    job.layer, job.weights, job.totals = layer, &weights.planes[plane], &totals[0]
+    job.layer, job.weights, job.totals = layer, &weights.planes[plane], <double*>&totals[0]
     job.source, job.decoded = source.layers[plane > 0].samples[plane // 2], layer.samples[plane // 2]
     with nogil:
         parallel_for(measure_row, &job, totals.shape[0], threads)

@@ -8,6 +8,7 @@ from pyimgcomp._native.blocks.layers cimport BLOCK_SIDES, IDENTITY, PITCH, Block
 
 cdef extern from "blocks.h" nogil:
     void multiply_ints(const int32_t* a, const int32_t* b, int32_t* out, int rows, int inner, int columns)
+    void multiply_mirrored(const int32_t* a, const int32_t* b, int32_t* out, int rows, int inner, int columns)
 
 # A row for each frequency, and the same transposed.
 cdef struct Basis:
@@ -46,9 +47,11 @@ cdef int basis_value(int wave, int log2_side, int frequency, int position) noexc
 cdef void inverse(int32_t* values, int columns, int rows, Block block, int transform) noexcept nogil:
     """In place, in a scratch block. Only the first `columns` and `rows`, rounded up to four, are read."""
     cdef Ints half
-    if transform != IDENTITY:
-        multiply_ints(values, BASES[transform & 1][block.log2_width - 2].rows.at, half.at, rows, columns, width_of(block))
-        multiply_ints(
-            BASES[transform >> 1][block.log2_height - 2].columns.at, half.at, values, height_of(block), rows,
-            width_of(block),
-        )
+    if transform == IDENTITY:
+        return
+    cdef const int32_t* down = BASES[transform >> 1][block.log2_height - 2].columns.at
+    multiply_ints(values, BASES[transform & 1][block.log2_width - 2].rows.at, half.at, rows, columns, width_of(block))
+    if transform < 2 and block.log2_height > 2:
+        multiply_mirrored(down, half.at, values, height_of(block), rows, width_of(block))
+    else:
+        multiply_ints(down, half.at, values, height_of(block), rows, width_of(block))

@@ -97,6 +97,7 @@ INLINE i16x16 i16_power_of_two(i16x16 exponent) {
 }
 INLINE i16x16 i16_narrow(i32x8 low, i32x8 high) { return _mm256_permute4x64_epi64(_mm256_packs_epi32(low, high), 0xD8); }
 INLINE i32x8 i32_select(i32x8 mask, i32x8 yes, i32x8 no) { return _mm256_blendv_epi8(no, yes, mask); }
+INLINE i32x8 i32_load_halves(const int32_t *low, const int32_t *high) { return i16_load_halves((const int16_t *)low, (const int16_t *)high); }
 INLINE i32x8 i32_from_shorts(const int16_t *at) { return _mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)at)); }
 INLINE void i32_store_shorts(int16_t *at, i32x8 a) {
     _mm_storeu_si128((__m128i *)at, _mm_packs_epi32(_mm256_castsi256_si128(a), _mm256_extracti128_si256(a, 1)));
@@ -194,6 +195,7 @@ INLINE i32x8 i32_truncate(f8 a) { EACH_I32(a.lane[i]); }
 INLINE i32x8 i32_bits_of(f8 a) { return i32_load(&a); }
 INLINE f8 f8_from_ints(i32x8 a) { EACH_LANE((float)a.lane[i]); }
 INLINE f8 f8_from_bits(i32x8 a) { f8 out; memcpy(&out, &a, sizeof out); return out; }
+INLINE i32x8 i32_load_halves(const int32_t *low, const int32_t *high) { EACH_I32((i < 4 ? low : high)[i % 4]); }
 INLINE i32x8 i32_from_shorts(const int16_t *at) { EACH_I32(at[i]); }
 INLINE void i32_store_shorts(int16_t *at, i32x8 a) { for (int i = 0; i < 8; i++) at[i] = (int16_t)saturated(a.lane[i]); }
 INLINE int32_t i32_sum(i32x8 a) { uint32_t total = 0; for (int i = 0; i < 8; i++) total += (uint32_t)a.lane[i]; return (int32_t)total; }

@@ -173,7 +173,7 @@ def test_limits_and_bad_options():
     with pytest.raises(pyimgcomp.LimitError):
         play(record(scene(1)), max_pixels=100)
     with pytest.raises(pyimgcomp.FormatError, match="version 9"):
-        play(record(scene(1)).replace(_container.MAGIC + b"\1", _container.MAGIC + b"\x09"))
+        play(record(scene(1)).replace(_container.MAGIC + b"\2", _container.MAGIC + b"\x09"))
     for options in ({"fps": 0}, {"fps": float("nan")}, {"quality": 101}, {"segment": 0}, {"lookahead": -1}):
         with pytest.raises(pyimgcomp.OptionError, match=next(iter(options))):
             video.Writer(io.BytesIO(), **options)

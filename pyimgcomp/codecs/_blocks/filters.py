@@ -12,9 +12,9 @@ from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.fields import Cursor, varint, with_length
 
-# The largest step that deblocking takes for an artefact, in quarters of the quantiser's step.
-STRENGTHS = (0, 2, 3, 5, 7, 10, 14, 20)
-# Where the Wiener filter clips differences, likewise.
+# The largest step that deblocking takes for an artefact, in eighths of the quantiser's step.
+STRENGTHS = (0, 2, 3, 4, 6, 10, 15, 24)
+# Where the Wiener filter clips differences, in quarters of it.
 CLIPS = (3, 8, 24)
 _NUMBERS_A_PLANE = 2 + wiener.CLASS_COUNT * (1 + wiener.TAP_COUNT)
 

@@ -13,8 +13,11 @@ from pyimgcomp._native.blocks.masking import Weights
 from pyimgcomp._native.blocks.survey import weighted_error
 from pyimgcomp.codecs._blocks.filters import CLIPS, STRENGTHS, Filters, Wiener, apply_wiener
 
-USUAL_STRENGTH = 3
+# The eye's steps are fine at low frequencies, which deblocking disturbs, so it wants less of that.
+_USUAL_STRENGTH, _USUAL_STRENGTH_FOR_THE_EYE = 5, 2
 _USUAL_CLIP = 1
+# A plane is filtered only if that is worth this many bits for each of its samples, as it costs the decoder time.
+_LEAST_GAIN = 0.001
 
 
 class Fitter(NamedTuple):
@@ -29,17 +32,23 @@ class Fitter(NamedTuple):
     def fit(self, thoroughness: int, like: Filters | None = None) -> Filters:
         """At 0 it only deblocks, and at 2 it looks for the best strengths and clips, unless `like` has them."""
         planes, searching = range(len(self.canvas.planes)), thoroughness > 1 and like is None
-        strengths = like.strengths if like else [USUAL_STRENGTH] * len(planes[:2])
+        strengths = like.strengths if like else [self._usual_strength] * len(planes[:2])
         strengths = [self._best_strength(layer) for layer in planes[:2]] if searching else strengths
         for layer, strength in enumerate(strengths):
             deblock(self.canvas, layer, STRENGTHS[strength], self.threads)
         wieners = []
         for plane in planes if thoroughness else ():
             clip = self._best_clip(plane) if searching else like.wieners[plane].clip if like else _USUAL_CLIP
-            moments = self._moments(plane, clip, 1 if thoroughness > 1 else 3)
-            wieners.append(_share_filters(clip, moments, 1 / self.inverse_lambda))
+            # A fit to a part of the picture flatters itself, so its taps are priced higher.
+            every, least_gain = 1 if thoroughness > 1 else 2, _LEAST_GAIN * self.canvas.planes[plane].size
+            moments, bit_cost = self._moments(plane, clip, every), every / self.inverse_lambda
+            wieners.append(_share_filters(clip, moments, bit_cost, least_gain / self.inverse_lambda))
             apply_wiener(self.canvas, plane, wieners[-1], self.threads)
         return Filters(strengths, wieners)
+
+    @property
+    def _usual_strength(self) -> int:
+        return _USUAL_STRENGTH_FOR_THE_EYE if self.weights.visibility else _USUAL_STRENGTH
 
     def _moments(self, plane: int, clip: int, every: int) -> NDArray[np.int64]:
         return wiener.moments(self.source, self.canvas, self.weights, plane, CLIPS[clip], every, self.threads)
@@ -65,14 +74,14 @@ class Fitter(NamedTuple):
                     self.canvas.padded[plane][:] = saved
             return errors[strength]
 
-        best = USUAL_STRENGTH
+        best = self._usual_strength
         for direction in (1, -1):
             while 0 <= best + direction < len(STRENGTHS) and error(best + direction) < error(best):
                 best += direction
         return best
 
 
-def _share_filters(clip: int, moments: NDArray[np.int64], bit_cost: float) -> Wiener:
+def _share_filters(clip: int, moments: NDArray[np.int64], bit_cost: float, least_gain: float) -> Wiener:
     """Merge classes, two at a time, while a shared filter saves more bits than it loses in accuracy."""
     fits: dict[tuple[int, ...], tuple[list[int], float]] = {}
 
@@ -88,7 +97,7 @@ def _share_filters(clip: int, moments: NDArray[np.int64], bit_cost: float) -> Wi
             break
         groups = [group for group in groups if group not in (first, second)] + [first + second]
     groups = [group for group in groups if gain(group) > 0]
-    if sum(map(gain, groups)) < 2.5 * len(moments) * bit_cost:  # what the choices cost
+    if sum(map(gain, groups)) < least_gain + 2.5 * len(moments) * bit_cost:  # the last is what the choices cost
         groups = []
     choices = [next((n + 1 for n, group in enumerate(groups) if each in group), 0) for each in range(len(moments))]
     return Wiener(clip, choices, [fits[group][0] for group in groups])

@@ -42,6 +42,9 @@ def quality_for(step: int) -> float:
     return 75 + 25 * math.log(step / _USUAL) / math.log(_FINEST / _USUAL)
 
 
+CHROMA = {}
+
+
 class Effort(NamedTuple):
     """How hard the search looks; rdo.pxd explains the fields."""
 
@@ -53,7 +56,7 @@ class Effort(NamedTuple):
     patience: float
 
     def for_layers(self) -> list[dict[str, Any]]:
-        return [self._asdict(), self._asdict()]
+        return [self._asdict(), self._asdict() | CHROMA]
 
     @property
     def tools(self) -> Tools:

@@ -33,6 +33,7 @@ _RESPONSES = (
     (1, 0.175, 0.03, 0, 0),
     (1, 0, 0, 0, 0),
 )
+GLARE = [0.4]
 TYPICAL = [0.0, 0.5, 1.0, 1.0, 0.7, 0.2]
 
 
@@ -44,7 +45,7 @@ class Perception(NamedTuple):
 
 def perceive(source: Canvas, threads: int) -> Perception:
     weights, model = Weights(), MODEL[: len(source.planes)]
-    weights.find_masking(source, [[noise * noise for noise in plane.noise] for plane in model], threads)
+    weights.find_masking(source, [[noise * noise for noise in plane.noise] for plane in model], GLARE[0], threads)
     steps = []
     for plane, (gains, floors, _, tilt) in enumerate(model):
         visibility = _typical(weights.visibility[plane])

@@ -9,10 +9,12 @@ from pyimgcomp._native.blocks.v1.deblock import deblock
 from pyimgcomp._native.blocks.v1.tiles import State, Tile
 from pyimgcomp._native.entropy.rangecoder import Readers
 from pyimgcomp.codecs._blocks import priors
-from pyimgcomp.codecs._blocks.filters import STRENGTHS, Filters, apply_wiener
+from pyimgcomp.codecs._blocks.filters import Filters, apply_wiener
 from pyimgcomp.codecs._blocks.tiling import TileMaker, for_each_tile
 
 __all__ = ["Tile", "decode", "starting_state"]
+
+_STRENGTHS = (0, 2, 3, 5, 7, 10, 14, 20)  # in quarters of the step
 
 
 @cache
@@ -35,6 +37,6 @@ def decode(
     for_each_tile(tiles, lambda tile, stream: tile.decode(readers, stream, canvas, tools, references), threads)
     readers.finish()
     for layer, strength in enumerate(filters.strengths):
-        deblock(canvas, layer, STRENGTHS[strength] * step >> 6, threads)
+        deblock(canvas, layer, _STRENGTHS[strength] * step >> 6, threads)
     for plane, fitted in enumerate(filters.wieners):
         apply_wiener(canvas, plane, fitted, threads)
