@@ -7,9 +7,13 @@ from pyimgcomp.analysis._demo import drawn_picture
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import hybrid
 from pyimgcomp.codecs._blocks.settings import step_for
+from pyimgcomp.codecs.hybrid._encoder import Encoder
 from pyimgcomp.core import container
+from pyimgcomp.core.fields import Cursor, varint
+from pyimgcomp.core.frame import Frame, Region
 from tests.codecs import hybrid_model
-from tests.support import picture, psnr, sample
+from tests.codecs.hybrid_model import blocks, v1
+from tests.support import ROOT, picture, psnr, sample
 
 
 def lettering(height, width):
@@ -21,6 +25,13 @@ def lettering(height, width):
     return np.dstack([page, page, 255 - page // 2])[:height, :width]
 
 
+def coded(image, quality, effort, for_the_eye):
+    """A lossy payload, and what the encoder takes it to decode to."""
+    encoder = Encoder(image, for_the_eye, threads=2)
+    result = encoder.code(step_for(quality), quality, effort)
+    return result.payload, encoder.with_alpha(encoder.colours_of(result))
+
+
 @pytest.mark.parametrize("effort", range(1, 10))
 @pytest.mark.parametrize("kind", ["photograph", "lettering", "noise"])
 def test_the_decoder_gives_the_encoders_own_picture(kind, effort):
@@ -29,28 +40,43 @@ def test_the_decoder_gives_the_encoders_own_picture(kind, effort):
     image = {"photograph": picture(*shape), "lettering": lettering(*shape)}.get(kind)
     image = rng.integers(0, 256, (*shape, 3), np.uint8) if image is None else image
     image = np.ascontiguousarray(image[..., 0] if effort % 3 == 0 else image)
-    frame = container.Frame(*shape[::-1].tolist(), image.size // shape.prod(), 8)
-    for quality in (0, rng.uniform(30, 90), 100):
-        payload, own = hybrid._Dial(image, effort=effort, threads=2).code(step_for(quality))
-        np.testing.assert_array_equal(hybrid._decode(payload, frame, threads=1), own.reshape(image.shape))
-    assert psnr(image, own.reshape(image.shape)) > 50
+    image = image * np.uint16(257) if effort % 4 == 0 else image
+    whole = Region(0, 0, *shape[::-1].tolist())
+    for quality, for_the_eye in [(0, effort % 2), (rng.uniform(30, 90), True), (100, True), (100, False)]:
+        payload, own = coded(image, quality, effort, for_the_eye)
+        np.testing.assert_array_equal(hybrid._decode(payload, Frame.of(image), region=whole, threads=1), own)
+    assert psnr(image, own) > 50
 
 
 def test_a_decoder_written_from_the_format_page_agrees():
-    photograph = samples.astronaut()[20:291, 130:385]  # large enough for two tiles
-    cases = [(photograph, 50, 5), (sample("cat-odd"), 85, 9), (sample("grey", "L"), 60, 6), (lettering(75, 70), 40, 6)]
-    equally_bright = np.uint8([[200, 30, 70], [30, 200, 70], [70, 30, 200]])[lettering(60, 50)[..., 0] // 100]
-    for image, quality, effort in [*cases, (equally_bright, 60, 5), (drawn_picture()[200:330, 90:230], 70, 7)]:
-        payload, expected = hybrid._Dial(image, effort=effort, threads=2).code(step_for(quality))
-        frame = container.Frame(image.shape[1], *expected.shape[::2], 8)
-        decoded = hybrid_model.decode(payload, *frame[:3])
-        np.testing.assert_array_equal(decoded, expected.reshape(image.shape))
-    kinds = {(layer, kind) for layer in ("luma", "chroma") for kind in range(4)} - {("luma", hybrid_model.GUIDED)}
-    assert set(hybrid_model.used) >= {*kinds, None, (1, 1), ("wiener", True), ("wiener", False)}
+    equally_bright = np.uint8([[200, 30, 70], [30, 116, 70], [70, 80, 235]])[lettering(60, 50)[..., 0] // 100]
+    blocks.used.clear()
+    for image, *settings in [
+        (samples.astronaut()[20:291, 130:385], 55, 7, True),  # large enough for two tiles
+        (sample("cat-odd"), 85, 9, False),
+        (sample("grey", "L"), 60, 6, False),
+        (picture(37, 70, 4, np.uint16) // 16 + 100, 90, 5, True),
+        (lettering(75, 70), 40, 6, True),
+        (equally_bright, 60, 5, True),
+        (drawn_picture()[200:330, 90:230], 70, 7, False),
+    ]:
+        payload, expected = coded(image, *settings)
+        decoded = hybrid_model.decode(*payload, *Frame.of(image)[:4])
+        np.testing.assert_array_equal(decoded, expected[..., :3] if image.ndim == 3 else expected)
+    kinds = {(layer, kind) for layer in ("luma", "chroma") for kind in range(4)} - {("luma", blocks.FROM_LUMA)}
+    filters = {("wiener", True), ("wiener", False), *(("reach", reach) for reach in (1, 2, 3, 7))}
+    assert set(+blocks.used) >= {*kinds, *filters, None, (1, 1), ("step", -1), ("step", 1), "escape"}
+
+
+@pytest.mark.parametrize("name", ["photograph", "drawing"])
+def test_a_decoder_of_version_1_written_from_its_page_agrees(name):
+    data = (ROOT / f"tests/frozen/hybrid-1.{name}.pyic").read_bytes()
+    found = container.unpack(data)
+    np.testing.assert_array_equal(v1.decode(found.payload, *found.frame[:3]), pyimgcomp.decode(data))
 
 
 def test_it_is_the_default_but_for_what_must_be_exact():
-    assert pyimgcomp.info(pyimgcomp.encode(sample("coffee"))).options == {"quality": 75}
+    assert pyimgcomp.info(pyimgcomp.encode(sample("coffee"))).options == {"quality": 75, "tune": "eye"}
     assert pyimgcomp.info(pyimgcomp.encode(sample("coffee"))).codec == "hybrid"
     for image, options in [
         (picture(9, 9, 1, np.uint16), {}),
@@ -106,8 +132,10 @@ def test_repeats_are_copied():
 
 def test_an_unknown_tool_is_refused_by_name():
     found = container.unpack(pyimgcomp.encode(sample("coffee")))
-    payload = found.payload[:2] + container.varint(found.payload[2] | 256) + found.payload[3:]
-    with pytest.raises(pyimgcomp.FormatError, match=r"tools .* 0x100"):
+    cursor = Cursor(found.payload)
+    step, quality, flags = (cursor.number("field") for _ in range(3))
+    payload = b"".join([*map(varint, (step, quality, flags | 512)), cursor.rest()])
+    with pytest.raises(pyimgcomp.FormatError, match=r"tools .* 0x200"):
         pyimgcomp.decode(container.pack(found._replace(payload=payload)))
 
 
