@@ -12,6 +12,13 @@ from benchmarks.mode import MODE, THREADS
 # "name" is the function `run` of that module, and "name.part" its function `part`. Each takes five minutes at most.
 SUITES = (
     "hybrid",
+    "hybrid.large",
+    "hybrid.best",
+    "hybrid.best_large",
+    "hybrid.drawings",
+    "hybrid.psnr",
+    "hybrid.speed",
+    "hybrid.scale",
     "jpeg",
     "video",
     "video.hd",

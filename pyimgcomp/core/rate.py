@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pyimgcomp._native.metrics import distortion
 from pyimgcomp.core.arrays import Pixels
 from pyimgcomp.core.container import Payload
+from pyimgcomp.core.elementary import exp, log
 from pyimgcomp.core.errors import TargetError
 
 Coded = bytes | Payload
@@ -61,7 +62,7 @@ def reach_psnr(dial: Dial, target: float, samples: int, peak: int) -> Coded:
 
     def margin(dial: Dial, step: int) -> float:
         error = dial.squared_error(step)
-        return 10 * math.log10(peak**2 * samples / error) - target if error else math.inf
+        return 10 * log(peak**2 * samples / error) / log(10) - target if error else math.inf
 
     coded, short = _reach(dial, margin, _CLOSE_DB)
     if short:
@@ -78,11 +79,11 @@ def reach_score(
     def margin(dial: Dial, step: int) -> float:
         pixels = dial.decoded(step)
         found = score(decode(dial.payload(step)) if pixels is None else pixels)
-        return math.log((_ABOVE_SCORES - target) / (_ABOVE_SCORES - found))
+        return log((_ABOVE_SCORES - target) / (_ABOVE_SCORES - found))
 
     coded, short = _reach(dial, margin, min(_CLOSE_SCORE / (_ABOVE_SCORES - target), 0.02))
     if short:
-        best = math.floor((_ABOVE_SCORES - (_ABOVE_SCORES - target) * math.exp(short)) * 100) / 100
+        best = math.floor((_ABOVE_SCORES - (_ABOVE_SCORES - target) * exp(short)) * 100) / 100
         raise TargetError(f"score={target:g} is out of reach; the nearest is {best:g}", best)
     return coded
 
@@ -106,12 +107,12 @@ def fit_size(dial: Dial, bpp: float, pixels: int, wrap: Callable[[Coded], bytes]
     def margin(probed: Dial, steps_down: int) -> float:
         nonlocal best, smallest
         data = wrap(probed.payload(dial.finest - steps_down))
-        spare = math.log(bpp / (8 * len(data) / pixels))
+        spare = log(bpp / (8 * len(data) / pixels))
         if probed is dial:
             best, smallest = data if spare >= 0 and len(data) >= len(best) else best, min(smallest, len(data))
         return spare
 
-    _search_after_draft(dial, margin, math.log(_CLOSE_RATIO))
+    _search_after_draft(dial, margin, log(_CLOSE_RATIO))
     if not best:
         least = math.ceil(8 * smallest / pixels * 1e5) / 1e5
         raise TargetError(f"bpp={bpp:g} is out of reach; the nearest is {least:g} bpp", least)

@@ -1,4 +1,4 @@
-"""The pictures that a segment's next one may be predicted from. Encoders and decoders of every version keep the same."""
+"""What a segment's next picture may be predicted from. Encoders and decoders of every version keep the same."""
 
 from pyimgcomp._native.blocks.canvas import Canvas
 from pyimgcomp.codecs._blocks.settings import Tools

@@ -1,8 +1,9 @@
 """Tools, quantiser steps and efforts."""
 
 import enum
-import math
 from typing import Any, NamedTuple
+
+from pyimgcomp.core.elementary import log, power
 
 
 class Tools(enum.IntFlag):
@@ -27,8 +28,8 @@ _COARSEST, _USUAL, _FINEST = 24000, 1400, 60
 
 def step_for(quality: float) -> int:
     if quality < 75:
-        return round(_COARSEST * math.pow(_USUAL / _COARSEST, quality / 75))
-    return round(_USUAL * math.pow(_FINEST / _USUAL, quality / 25 - 3))
+        return round(_COARSEST * power(_USUAL / _COARSEST, quality / 75))
+    return round(_USUAL * power(_FINEST / _USUAL, quality / 25 - 3))
 
 
 def inverse_lambda_for(step: float) -> float:
@@ -36,10 +37,10 @@ def inverse_lambda_for(step: float) -> float:
     return INVERSE_LAMBDA * 256 / (step * step)
 
 
-def quality_for(step: int) -> float:
+def quality_for(step: float) -> float:
     if step > _USUAL:
-        return 75 * math.log(step / _COARSEST) / math.log(_USUAL / _COARSEST)
-    return 75 + 25 * math.log(step / _USUAL) / math.log(_FINEST / _USUAL)
+        return 75 * log(step / _COARSEST) / log(_USUAL / _COARSEST)
+    return 75 + 25 * log(step / _USUAL) / log(_FINEST / _USUAL)
 
 
 CHROMA = {}

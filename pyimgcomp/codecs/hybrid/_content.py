@@ -19,9 +19,9 @@ def has_few_colours(image: Pixels) -> bool:
     if image.shape[2] == 1:  # grey always has few; it must be flat as well
         return bool(np.count_nonzero(image[:, 1:] != image[:, :-1]) < image.size / 2)
     seen = np.zeros(0, np.uint64)
-    for top in range(0, len(image), rows := max(1, (1 << 16) // image.shape[1])):
+    for top in range(0, len(image), rows := max(1, (1 << 14) // image.shape[1])):
         pixels = image[top : top + rows].reshape(-1, image.shape[2])
-        packed = sum(pixels[:, k].astype(np.uint64) << 16 * k for k in range(image.shape[2]))
+        packed = pixels @ (np.uint64(1) << np.arange(0, 16 * image.shape[2], 16, dtype=np.uint64))
         if len(seen := np.union1d(seen, np.extract(np.diff(packed, append=~packed[-1:]), packed))) > _FEW_COLOURS:
             return False
     return True

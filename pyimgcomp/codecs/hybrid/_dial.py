@@ -1,21 +1,24 @@
 """From a quality or a target to a step."""
 
-import math
-
-from pyimgcomp.codecs._blocks.settings import MAX_STEP, quality_for, step_for
+from pyimgcomp.codecs._blocks.settings import MAX_STEP
 from pyimgcomp.codecs._embedded import encode_exactly
 from pyimgcomp.codecs.hybrid._content import has_few_colours
-from pyimgcomp.codecs.hybrid._encoder import Decisions, Encoder
+from pyimgcomp.codecs.hybrid._encoder import Coded, Decisions, Encoder
 from pyimgcomp.codecs.hybrid._header import LOSSLESS
+from pyimgcomp.codecs.hybrid._quality import correction
 from pyimgcomp.core.arrays import Pixels, bit_depth
 from pyimgcomp.core.container import Payload
+from pyimgcomp.core.elementary import power
 from pyimgcomp.core.fields import varint
+from pyimgcomp.core.perceptual import Reference
 from pyimgcomp.core.rate import Dial, squared_error
 
 # The dial's steps are even in the logarithm of the quantiser's, down from MAX_STEP.
 _OCTAVES, _STEPS_AN_OCTAVE = 11, 512
 # Decisions made at one step serve for another that is within this ratio.
 _REPLAY_RATIO = 1.25
+# A result's score is checked where the metric holds, and while the memory that it takes does not matter.
+_LEAST_CHECKED_EFFORT, _LEAST_CHECKED_SIDE, _MOST_CHECKED_PIXELS = 3, 256, 1 << 22
 
 
 class QualityDial(Dial):
@@ -50,11 +53,11 @@ class QualityDial(Dial):
         return QualityDial(self.encoder, 1) if self.effort > 2 else None
 
     def _code(self, dialled: int) -> None:
-        step, kept = MAX_STEP * math.pow(2, -dialled / _STEPS_AN_OCTAVE), self._decisions
+        step, kept = MAX_STEP * power(2, -dialled / _STEPS_AN_OCTAVE), self._decisions
         if kept and not 1 / _REPLAY_RATIO <= step / kept.step <= _REPLAY_RATIO:
             kept = None
         self._latest = None  # frees its memory first
-        coded = self.encoder.code(step, min(max(quality_for(step), 0), 100), self.effort, decisions=kept, keep=True)
+        coded = self.encoder.code(step, self.encoder.scale.quality_at(step), self.effort, decisions=kept, keep=True)
         colours = self.encoder.colours_of(coded)
         self._payloads[dialled], self._errors[dialled] = coded.payload, squared_error(self.encoder.colours, colours)
         self._decisions, self._latest = coded.decisions, (dialled, colours)
@@ -66,5 +69,16 @@ def exact_payload(encoder: Encoder) -> Payload:
 
 def at_quality(encoder: Encoder, quality: float, effort: int) -> Payload:
     """Or losslessly, where that is smaller."""
-    lossy = encoder.code(step_for(quality), quality, effort).payload
+    lossy = _lossy_at_quality(encoder, quality, effort).payload
     return min(exact_payload(encoder), lossy, key=lambda each: each.size) if has_few_colours(encoder.image) else lossy
+
+
+def _lossy_at_quality(encoder: Encoder, quality: float, effort: int) -> Coded:
+    step, sides = encoder.scale.step_at(quality), (encoder.width, encoder.height)
+    checked = encoder.perception.knots and effort >= _LEAST_CHECKED_EFFORT and encoder.levels == (0, 255)
+    if not checked or min(sides) < _LEAST_CHECKED_SIDE or sides[0] * sides[1] > _MOST_CHECKED_PIXELS:
+        return encoder.code(step, quality, effort)
+    coded = encoder.code(step, quality, effort, keep=True)
+    score = Reference(encoder.colours, encoder.threads).score(encoder.colours_of(coded))
+    ratio = min(max(correction(quality, score), 1 / _REPLAY_RATIO), _REPLAY_RATIO)
+    return coded if ratio == 1 else encoder.code(step * ratio, quality, effort, decisions=coded.decisions)

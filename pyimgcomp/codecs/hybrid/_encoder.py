@@ -21,6 +21,7 @@ from pyimgcomp.codecs.hybrid._content import is_drawing
 from pyimgcomp.codecs.hybrid._decoder import colours_of
 from pyimgcomp.codecs.hybrid._eye import Perception, perceive
 from pyimgcomp.codecs.hybrid._header import RANGE_UNIT, Header
+from pyimgcomp.codecs.hybrid._quality import EvenScale, QualityScale
 from pyimgcomp.core.arrays import Pixels, bit_depth, with_channel_axis, without_lone_channel
 from pyimgcomp.core.container import Payload
 from pyimgcomp.core.fields import with_length
@@ -71,6 +72,10 @@ class Encoder:
         )
 
     @cached_property
+    def scale(self) -> QualityScale:
+        return EvenScale(self.source, self.perception.weights) if self.perception.knots else QualityScale()
+
+    @cached_property
     def alphas(self) -> list[bytes]:
         """What each tile's part starts with."""
         bounds = self.grid.bounds(self.width, self.height)
@@ -104,7 +109,9 @@ class Encoder:
 
         streams = for_each_tile(tiles, encode, self.threads)
         fitter = Fitter(self.source, canvas, weights, inverse_lambda, self.threads)
-        header = header._replace(filters=fitter.fit((effort > 1) + (effort > 5), decisions and decisions.filters))
+        # By PSNR the filters matter more, and are worth a search sooner.
+        thoroughness = (effort > 1) + (effort > (5 if knots else 2))
+        header = header._replace(filters=fitter.fit(thoroughness, decisions.filters if decisions else None))
         parts = [alpha + stream for alpha, stream in zip(self.alphas, streams, strict=True)]
         payload = Payload(header.pack(bit_depth(self.image)), parts)
         return Coded(payload, header, canvas, decisions or Decisions(step, trees, header.filters))
