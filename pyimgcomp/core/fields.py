@@ -61,12 +61,14 @@ class Cursor:
         return self.data[self.position - size : self.position]
 
     def number(self, what: str, low: int = 0, high: int = 2**35) -> int:
-        value = 0
-        for shift in range(0, 63, 7):
-            byte = self.take(1, what)[0]
-            value |= (byte & 127) << shift
-            if byte < 128:
+        value = shift = 0
+        for byte in self.data[self.position : self.position + 9]:
+            value, shift = value | (byte & 127) << shift, shift + 7
+            if byte < 128 or shift == 63:
+                self.position += shift // 7
                 break
+        else:
+            self.take(shift // 7 + 1, what)  # fails, and says why
         if not low <= value <= high:
             raise FormatError(f"the {what} is {value}; it must be from {low} to {high}")
         return value

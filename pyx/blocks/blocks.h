@@ -20,15 +20,17 @@ static inline void copy_block(const int16_t *from, ptrdiff_t from_pitch, int16_t
     WITH_WIDTH(columns, for (int y = 0; y < height; y++) memcpy(to + y * to_pitch, from + y * from_pitch, 2 * width);)
 }
 
-/* The sums of taps[k] · the kth of `count` vectors, over 64, rounded. Each half has its own taps. */
-INLINE i16x16 filter_halves(const int16_t *low, const int16_t *high, ptrdiff_t gap, const int16_t *low_taps, const int16_t *high_taps, int count) {
+/* The sums of taps[k] · the kth of `count` vectors, over 64, rounded. With `halves`, each half has its own
+ * line and taps. */
+INLINE i16x16 filter_halves(const int16_t *low, const int16_t *high, ptrdiff_t gap, const int16_t *low_taps, const int16_t *high_taps, int count,
+                            int halves) {
     static const int16_t upper[16] = {0, 0, 0, 0, 0, 0, 0, 0, -1, -1, -1, -1, -1, -1, -1, -1};
     i32x8 sums[2] = {i32_all(32), i32_all(32)};
     for (int k = 0; k < count; k += 2) {
-        i16x16 a = high ? i16_load_halves(low + k * gap, high + k * gap) : i16_load(low + k * gap);
-        i16x16 b = high ? i16_load_halves(low + (k + 1) * gap, high + (k + 1) * gap) : i16_load(low + (k + 1) * gap);
+        i16x16 a = halves ? i16_load_halves(low + k * gap, high + k * gap) : i16_load(low + k * gap);
+        i16x16 b = halves ? i16_load_halves(low + (k + 1) * gap, high + (k + 1) * gap) : i16_load(low + (k + 1) * gap);
         i16x16 weights = i16_all_pairs(low_taps + k);
-        if (high) weights = i16_select(i16_load(upper), i16_all_pairs(high_taps + k), weights);
+        if (halves) weights = i16_select(i16_load(upper), i16_all_pairs(high_taps + k), weights);
         sums[0] = i32_add(sums[0], i16_dot_pairs(i16_zip_low(a, b), weights));
         sums[1] = i32_add(sums[1], i16_dot_pairs(i16_zip_high(a, b), weights));
     }
@@ -38,9 +40,9 @@ INLINE i16x16 filter_halves(const int16_t *low, const int16_t *high, ptrdiff_t g
 /* out[x] = the sum of taps[k] · line[x + k · gap], over 64, rounded. `count` is even. */
 INLINE void filter_line(const int16_t *line, ptrdiff_t gap, const int16_t *taps, int count, int16_t *out, int width) {
     if (width < 16)
-        i16_store_halves(out, out, filter_halves(line, line, gap, taps, taps, count));
+        i16_store_halves(out, out, filter_halves(line, line, gap, taps, taps, count, 1));
     else
-        for (int x = 0; x < width; x += 16) i16_store(out + x, filter_halves(line + x, NULL, gap, taps, NULL, count));
+        for (int x = 0; x < width; x += 16) i16_store(out + x, filter_halves(line + x, line, gap, taps, taps, count, 0));
 }
 
 /* out = a · b over 4096, rounded. Sums wrap, which only a damaged stream can make them do. */

@@ -13,6 +13,17 @@ from pyimgcomp._native.runtime.workers cimport ceil_div
 
 
 cdef int[4] QUARTER_OCTAVES = [256, 304, 362, 431]
+cdef int[6] KNOTS = [0, 6, 12, 24, 48, 96]
+FLAT = (16,) * 6
+
+
+cdef void interpolate(const int* weights, uint16_t* matrix) noexcept:
+    cdef int knot, start, stop, frequency, total
+    for knot in range(5):
+        start, stop = KNOTS[knot], KNOTS[knot + 1]
+        for frequency in range(start, min(stop, FREQUENCIES)):
+            total = weights[knot] * (stop - frequency) + weights[knot + 1] * (frequency - start)
+            matrix[frequency] = UNIT_WEIGHT // 16 * total // (stop - start)
 
 
 cdef void extend_edges(const Layer* layer, Block block) noexcept nogil:
@@ -96,16 +107,18 @@ cdef class Canvas:
         for plane, (low, high) in enumerate(ranges):
             self.layers[plane > 0].low[plane // 2], self.layers[plane > 0].high[plane // 2] = low, high
 
-    def set_quantizer(self, int64_t step, matrices=None):
-        """The step at index 0, and for each plane the weight of each frequency; without those, all weigh alike."""
+    def set_quantizer(self, int64_t step, knots=()):
+        """The step at index 0, and for each plane the weights at the KNOTS, in 16ths; without those, all are 1."""
+        cdef int[6] weights
         cdef int layer, plane, index
         for layer in range(self.layer_count):
             for index in range(LEAST_STEP_INDEX, LEAST_STEP_INDEX + STEP_INDICES):
                 self.layers[layer].steps[index - LEAST_STEP_INDEX] = max(
                     ((step * QUARTER_OCTAVES[index & 3] << (4 + (index >> 2))) + 2048) >> 12, 1
                 )
-        for plane, matrix in enumerate(matrices or [[UNIT_WEIGHT] * FREQUENCIES] * len(self.planes)):
-            self.layers[plane > 0].matrices[plane // 2] = matrix
+        for plane, given in enumerate(knots or [FLAT] * len(self.planes)):
+            weights = given
+            interpolate(weights, self.layers[plane > 0].matrices[plane // 2])
 
     def undo_blocks(self):
         """Make ready to be decoded into again."""

@@ -1,6 +1,6 @@
 /* Deblocking sixteen lines across one edge. */
 #pragma once
-#include "lanes.h"
+#include "filling.h"
 
 INLINE i16x16 bend_of(i16x16 a, i16x16 b, i16x16 c) { return i16_abs(i16_sub(i16_add(a, c), i16_add(b, b))); }
 
@@ -56,9 +56,4 @@ INLINE void scatter_columns(const int16_t *columns, int16_t *rows, ptrdiff_t pit
     for (int i = 0; i < 8; i++) v[i] = i16_load(columns + 16 * i);
     i16_transpose_halves(v);
     for (int i = 0; i < 8; i++) i16_store_halves(rows + i * pitch, rows + (i + 8) * pitch, v[i]);
-}
-
-INLINE void fill_four(int16_t *at, int value) {
-    uint64_t four = (uint16_t)value * 0x0001000100010001ULL;
-    memcpy(at, &four, 8);
 }

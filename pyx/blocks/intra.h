@@ -55,7 +55,7 @@ static inline void project_line(const int16_t *line, int angle, const int16_t *t
     else
         for (int y = 0, at = angle, next = 2 * angle; y < height; y += 2, at += 2 * angle, next += 2 * angle)
             i16_store_halves(out + y * PITCH, out + (y + 1) * PITCH,
-                             filter_halves(line + (at >> 5), line + (next >> 5), 1, taps + 4 * (at & 31), taps + 4 * (next & 31), 4));
+                             filter_halves(line + (at >> 5), line + (next >> 5), 1, taps + 4 * (at & 31), taps + 4 * (next & 31), 4, 1));
 }
 
 /* `row` moves weights / 64 of the way that `pull` says. */

@@ -5,9 +5,13 @@ from pyimgcomp._native.blocks.models cimport NEAR_CLASSES, UNTRANSFORMED, Models
 from pyimgcomp._native.entropy.rangecoder cimport Coder
 
 
+cdef extern from "filling.h" nogil:
+    void clear_vectors(void* at, int count)
+
 cdef enum:
     MAX_LEVELS = 1024
     NEAR_PITCH = 40  # of an array of magnitudes, with room for the neighbours beyond the last row and column
+    NEAR_SIZE = 36 * NEAR_PITCH
     MAX_NEAR = 63
     MOST_NEAR_SUM = 7 * MAX_NEAR
     MOST_FAR_SUM = 127
@@ -55,6 +59,13 @@ cdef inline int kept_log2(int log2_side) noexcept nogil:
 cdef inline int next_state(int state, int level) noexcept nogil:
     """The level's parity picks the next of eight states; odd states use the quantiser with odd points."""
     return (0x6170435243526170ULL >> (4 * state + 32 * (level & 1))) & 7
+
+
+cdef inline void clear_rows(void* rows, int count) noexcept nogil:
+    """Of an array of magnitudes, rounded up to a multiple of four."""
+    cdef int i
+    for i in range((count + 3) >> 2):
+        clear_vectors(<uint8_t*>rows + 4 * NEAR_PITCH * i, 4 * NEAR_PITCH >> 5)
 
 
 cdef inline int near_sum(const uint8_t* at) noexcept nogil:

@@ -6,7 +6,6 @@ The signs follow together.
 
 from libc.stdint cimport int16_t, int32_t, int64_t, int8_t, uint16_t, uint32_t, uint8_t
 from libc.stdlib cimport abs
-from libc.string cimport memset
 
 from pyimgcomp._native.blocks.layers cimport (
     BLOCK_SIDES, IDENTITY, PITCH, Block, CodingUnit, Layer, finish_block, height_of, step_at, width_of,
@@ -110,12 +109,12 @@ cdef inline void code_magnitudes(
 ) noexcept nogil:
     """A reader leaves every point positive."""
     cdef const Place* scan = scan_of(block)
-    cdef uint8_t[NEAR_PITCH * (KEPT + 4)] points
+    cdef uint8_t[NEAR_SIZE] points
     cdef uint8_t* at
     cdef SymbolModel* model = &models.last_level[group][scan[last].region]
     cdef int magnitude = 0 if Coder is Reader else (abs(levels.points[0]) + 1) >> 1
     cdef int count = 1, state, point, i
-    memset(points, 0, NEAR_PITCH * (min(scan[last].x + scan[last].y + 1, 1 << kept_log2(block.log2_height)) + 4))
+    clear_rows(points, min(scan[last].x + scan[last].y + 1, 1 << kept_log2(block.log2_height)) + 4)
     magnitude = 1 + code_magnitude(coder, models, group, model, magnitude - 1)
     points[scan[last].near], state = min(2 * magnitude, MAX_NEAR), next_state(0, magnitude)
     if Coder is Reader:
@@ -158,10 +157,10 @@ cdef inline void code_modelled_signs(
 ) noexcept nogil:
     """Untransformed signs follow their neighbours', and the second plane's follow the first's."""
     cdef const Place* scan = scan_of(block)
-    cdef int8_t[NEAR_PITCH * (KEPT + 1)] signs
+    cdef int8_t[NEAR_SIZE] signs
     cdef int8_t* at
     cdef int context, i
-    memset(signs, 0, NEAR_PITCH * ((1 << kept_log2(block.log2_height)) + 1))
+    clear_rows(signs, (1 << kept_log2(block.log2_height)) + 1)
     for i in range(first_plane.count if group == SECOND_PLANE else 0):
         signs[scan[first_plane.places[i]].near] = -1 if first_plane.points[i] < 0 else 1
     for i in range(levels.count):
@@ -196,11 +195,12 @@ cdef inline void dequantize(
     cdef bint untransformed = cu.transform == IDENTITY
     cdef Place place = scan[levels.places[0]]
     cdef int reach = KEPT if untransformed else place.x + place.y + 1, columns = 0, rows = 0, i
-    for i in range(min((reach + 3) & ~3, height_of(cu.block), KEPT)):
-        if min(width_of(cu.block), reach) <= 8:
-            memset(values + i * PITCH, 0, 8 * sizeof(int32_t))
-        else:
-            memset(values + i * PITCH, 0, KEPT * sizeof(int32_t))
+    if min(width_of(cu.block), reach) <= 8:
+        for i in range(min((reach + 3) & ~3, height_of(cu.block), KEPT)):
+            clear_vectors(values + i * PITCH, 1)
+    else:
+        for i in range(min((reach + 3) & ~3, height_of(cu.block), KEPT)):
+            clear_vectors(values + i * PITCH, KEPT >> 3)
     for i in range(levels.count):
         place = scan[levels.places[i]]
         size = abs(levels.points[i]) * step * matrix[IDENTITY_FREQUENCY if untransformed else place.frequency]

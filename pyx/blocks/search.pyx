@@ -71,7 +71,7 @@ cdef float choose(
     memset(&whole, 0, sizeof(CodingUnit))
     whole.block, whole.path = block, path
     cdef Verdict verdict = choose_leaf(search, &whole, parent)
-    cdef float leaf_cost = split_bits(search, block, LEAF) + verdict.cost, least = leaf_cost, cost, quarters = 0
+    cdef float leaf_cost = split_bits(search, block, LEAF) + verdict.cost + search.knobs[14], least = leaf_cost, cost, quarters = 0
     cdef float step_bits = 0 if verdict.settled else share_step(search, &block)
     search.leaves[first] = whole
     for split in range(QUARTERS, QUARTERS if verdict.settled else COLUMNS + 1):

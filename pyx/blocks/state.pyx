@@ -7,7 +7,7 @@ cdef class State:
     """The luma's and the chroma's models, all zeros until their tables are filled, and what they saw last."""
 
     def copy(self):
-        cdef State twin = State()
+        cdef State twin = State.__new__(State)
         twin.models, twin.recent = self.models, self.recent
         return twin
 

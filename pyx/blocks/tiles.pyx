@@ -30,7 +30,7 @@ from pyimgcomp._native.runtime.workers cimport check_interrupt
 cdef enum:
     REPRICE_AFTER = 400  # levels
 
-KNOBS = [0.005, 32, 4, 1, 4, 1.02, 3, 0, 0, 20, 0.99, 99, 4, 1, 0, 0]
+KNOBS = [0.005, 32, 4, 1, 4, 1.02, 3, 0, 0, 20, 0.99, 99, 4, 1, 1.5, 0]
 
 
 cdef int code_leaf(Coder* coder, const Layer* layer, const Search* search, CodingUnit* cu) noexcept nogil:

@@ -6,15 +6,13 @@ same for all states, so the eight advance as one vector.
 
 from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memset
 
 from pyimgcomp._native.blocks.layers cimport Block
 from pyimgcomp._native.blocks.models cimport ESCAPE, UNTRANSFORMED, Models, symbol_price
 from pyimgcomp._native.blocks.residual cimport (
-    IDENTITY_FREQUENCY, MAX_LEVELS, MAX_NEAR, NEAR_PITCH, Contexts, Levels, Place, context_at, contexts_table, kept_log2,
-    last_of_diagonal, scan_of,
+    IDENTITY_FREQUENCY, MAX_LEVELS, MAX_NEAR, NEAR_SIZE, Contexts, Levels, Place, clear_rows, context_at, contexts_table,
+    kept_log2, last_of_diagonal, scan_of,
 )
-from pyimgcomp._native.blocks.transforms cimport KEPT
 from pyimgcomp._native.entropy.rangecoder cimport bit_length, half_octaves
 from pyimgcomp._native.entropy.symbols cimport SymbolModel
 
@@ -31,6 +29,8 @@ cdef extern from "trellis.h" nogil:
 
 # A coefficient whose loss costs fewer bits than this never pays as the last.
 cdef float LEAST_LAST = 6
+# What the decoder's time for a level is worth, in bits.
+cdef float DECODING_TIME = 0.04
 # One smaller than this many half steps is expected to become 0.
 cdef float FAINT = 0.6
 
@@ -52,7 +52,7 @@ cdef inline void price_magnitudes(const float* probabilities, const SymbolModel*
     """Symbol 0 stands for the magnitude `least`."""
     cdef int magnitude
     for magnitude in range(least, PRICED_MAGNITUDES):
-        out[magnitude] = symbol_price(probabilities, model, magnitude - least) + (magnitude > 0)
+        out[magnitude] = symbol_price(probabilities, model, magnitude - least) + (magnitude > 0) + DECODING_TIME
 
 
 cdef inline void price_coordinates(const float* probabilities, const SymbolModel* model, float* out) noexcept nogil:
@@ -117,7 +117,7 @@ cdef float quantize(
     cdef int last = last_of_diagonal(block, diagonal), i, state, parity, level, x_class
     while last and cost_if_lost(spectrum, scan[last]) <= LEAST_LAST:
         last -= 1
-    cdef uint8_t[NEAR_PITCH * (KEPT + 4)] expected
+    cdef uint8_t[NEAR_SIZE] expected
     cdef int32_t[MAX_LEVELS][QUANTIZERS][2] options
     cdef int[MAX_LEVELS] choices
     cdef float[QUANTIZERS][2] branches
@@ -130,7 +130,7 @@ cdef float quantize(
     cdef float step, size, weight, opening
     cdef bint begins
     cdef Place place
-    memset(expected, 0, NEAR_PITCH * (min(diagonal + 1, rows) + 4))
+    clear_rows(expected, min(diagonal + 1, rows) + 4)
     for i in range(last, -1, -1):
         place = scan[i]
         step = spectrum.step * spectrum.matrix[IDENTITY_FREQUENCY if group == UNTRANSFORMED else place.frequency]

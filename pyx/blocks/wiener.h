@@ -1,6 +1,6 @@
 /* The adaptive loop filter's inner loops, on four rows of sixteen samples: four 4x4 cells with a filter each. */
 #pragma once
-#include "lanes.h"
+#include "filling.h"
 
 #define TAPS 12
 

@@ -28,6 +28,7 @@ cdef extern from "wiener.h" nogil:
         const int16_t* own, const int16_t* guide, const Py_ssize_t* gaps, Py_ssize_t pitch, const int16_t** filters,
         const int16_t* clips, int16_t* out, Py_ssize_t out_pitch, int16_t low, int16_t high,
     )
+    void fill_four(int16_t* at, int value)
     void add_products(const void* rows, float weight, int64_t* square)
 
 cdef enum:
@@ -56,6 +57,7 @@ cdef struct Job:
     # When filtering.
     const int16_t* halos  # for each band, the REACH unfiltered rows above it and then those below
     const int16_t* taps
+    bint one_filter  # for every class, so that cells need none
     int filtered  # a bit for each class that has a tap other than 0
     # When measuring.
     const int16_t* source
@@ -94,12 +96,11 @@ cdef inline const int16_t* row_at(const Layer* layer, const int16_t* plane, int 
 
 cdef void find_steps(const Job* job, Strip* strip) noexcept nogil:
     cdef const ModeInfo* info = info_at(job.layer, strip.left, strip.top)
-    cdef int cells = ceil_div(job.layer.width - strip.left, 4), cell, index, i
+    cdef int cells = ceil_div(job.layer.width - strip.left, 4), cell, index
     for cell in range(SPAN // 4):
         index = info[min(cell, cells - 1)].step_index - LEAST_STEP_INDEX
         strip.steps[cell] = job.steps[index]
-        for i in range(4):
-            strip.clips[4 * cell + i] = job.clips[index]
+        fill_four(strip.clips + 4 * cell, job.clips[index])
 
 
 cdef void classify(const int16_t* patch, Strip* strip) noexcept nogil:
@@ -232,6 +233,7 @@ cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     cdef int16_t[BAND + 2 * REACH + 1][PATCH] own, guide  # with slack for whole vectors
     cdef Strip strip
     cdef int span, row, y, loaded
+    memset(strip.classes, 0, sizeof(strip.classes))
     for span in range(ceil_div(layer.width, SPAN)):
         strip.left, loaded = span * SPAN, -REACH
         for row in range(ceil_div(min(BAND, layer.height - band * BAND), 4)):
@@ -246,7 +248,8 @@ cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
             strip.own = &own[REACH + 4 * row][<int>MARGIN]
             strip.guide = &guide[REACH + 4 * row][<int>MARGIN] if job.guide else &own[REACH + 4 * row][<int>MARGIN]
             find_steps(job, &strip)
-            classify(own[4 * row], &strip)
+            if not job.one_filter:
+                classify(own[4 * row], &strip)
             if job.halos:
                 apply(job, &strip)
             else:
@@ -275,7 +278,7 @@ def moments(Canvas source, Canvas canvas, Weights weights, int plane, int clip, 
     result = np.zeros((threads, CLASSES, TAPS + 1, TAPS + 1), np.int64)
     cdef int64_t[:, :, :, ::1] sums = result
     cdef Job job
-    job.halos, job.every, job.moments = NULL, every, &sums[0, 0, 0, 0]
+    job.halos, job.one_filter, job.every, job.moments = NULL, False, every, &sums[0, 0, 0, 0]
     job.source, job.weights = source.layers[plane > 0].samples[plane // 2], weights.planes + plane
     run(&job, canvas, plane, clip, threads)
     return result.sum(axis=0)
@@ -291,10 +294,11 @@ def filter_plane(Canvas canvas, int plane, int clip, const int16_t[:, ::1] taps,
             y = (band + (row >= REACH)) * BAND + row - REACH
             memcpy(&halos[band, row, 0], row_at(layer, layer.samples[plane // 2], y), layer.width * sizeof(int16_t))
     cdef Job job
-    job.halos, job.taps, job.every, job.filtered = &halos[0, 0, 0], &taps[0, 0], 1, 0
+    job.halos, job.taps, job.every, job.filtered, job.one_filter = &halos[0, 0, 0], &taps[0, 0], 1, 0, True
     for kind in range(CLASSES):
         for tap in range(TAPS):
             job.filtered |= (taps[kind, tap] != 0) << kind
+            job.one_filter &= taps[kind, tap] == taps[0, tap]
     run(&job, canvas, plane, clip, threads)
 
 

@@ -10,7 +10,7 @@ from pyimgcomp._native.runtime.simd cimport leading_zeros
 cdef extern from "symbols.h" nogil:
     enum: SYMBOLS, LEAST_SHARE
     int scaled(int value, int fraction)
-    int find_symbol(const int16_t* starts, int span, int place)
+    int find_symbol(const int16_t* starts, int span, int place, int16_t* bounds)
     void adapt_starts(int16_t* starts, int symbol)
 
 cdef struct SymbolModel:
@@ -34,13 +34,15 @@ cdef inline void start_models(void* models, size_t size, const int* weights, int
 cdef inline int code_symbol(Coder* coder, SymbolModel* model, int symbol) noexcept nogil:
     # Only the range's top 15 bits are shared out, which spares the decoder a division.
     cdef int shift = 64 - 15 - leading_zeros(coder.range >> 32), span = coder.range >> shift
+    cdef int16_t[17] bounds
+    cdef uint64_t low, high
     if Coder is Reader:
-        symbol = find_symbol(model.starts, span, min(coder.offset >> shift, <uint64_t>span - 1))
-    cdef int start = model.starts[symbol] & -(symbol != 0), end = model.starts[(symbol + 1) & 15]
-    cdef uint64_t low = scaled(start, span), high = scaled(32768 if symbol == 15 else end, span)
-    if Coder is Reader:
+        symbol = find_symbol(model.starts, span, coder.offset >> shift & 0x7FFF, bounds)
+        low, high = bounds[symbol], bounds[symbol + 1]
         coder.offset -= low << shift
     else:
+        low = scaled(model.starts[symbol] & -(symbol != 0), span)
+        high = scaled(32768 if symbol == 15 else model.starts[(symbol + 1) & 15], span)
         advance(coder, low << shift)
     coder.range = (high - low) << shift
     renormalize(coder)

@@ -31,6 +31,7 @@ typedef __m256i i32x8;
 #define i16_dot_pairs _mm256_madd_epi16
 INLINE i16x16 i16_all_pairs(const int16_t *pair) { int32_t both; memcpy(&both, pair, 4); return _mm256_set1_epi32(both); }
 INLINE i16x16 i16_select(i16x16 mask, i16x16 yes, i16x16 no) { return _mm256_blendv_epi8(no, yes, mask); }
+INLINE int i16_first_set(i16x16 mask) { return _tzcnt_u32(_mm256_movemask_epi8(mask)) >> 1; }
 INLINE int i16_any(i16x16 a) { return !_mm256_testz_si256(a, a); }
 INLINE uint32_t i16_sign_bits(i16x16 a) {
     return _mm_movemask_epi8(_mm_packs_epi16(_mm256_castsi256_si128(a), _mm256_extracti128_si256(a, 1)));
@@ -137,6 +138,8 @@ INLINE i16x16 i16_shift_left(i16x16 a, int count) { EACH_I16((uint32_t)a.lane[i]
 INLINE i16x16 i16_shift_right(i16x16 a, int count) { EACH_I16(a.lane[i] >> count); }
 /* Each lane of `mask` is 0 or -1. */
 INLINE i16x16 i16_select(i16x16 mask, i16x16 yes, i16x16 no) { EACH_I16(mask.lane[i] ? yes.lane[i] : no.lane[i]); }
+/* Of a mask that is 0 up to some lane and -1 from there on: that lane, or 16. */
+INLINE int i16_first_set(i16x16 mask) { int16_t first = 16; for (int i = 0; i < 16; i++) first += mask.lane[i]; return first; }
 INLINE int i16_any(i16x16 a) { int16_t any = 0; for (int i = 0; i < 16; i++) any |= a.lane[i]; return any != 0; }
 /* Bit i is set if lane i is negative. */
 INLINE uint32_t i16_sign_bits(i16x16 a) { uint32_t bits = 0; for (int i = 0; i < 16; i++) bits |= (a.lane[i] < 0) << i; return bits; }

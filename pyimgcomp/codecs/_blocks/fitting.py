@@ -15,9 +15,9 @@ from pyimgcomp.codecs._blocks.filters import CLIPS, STRENGTHS, Filters, Wiener, 
 
 # The eye's steps are fine at low frequencies, which deblocking disturbs, so it wants less of that.
 _USUAL_STRENGTH, _USUAL_STRENGTH_FOR_THE_EYE = 5, 2
-_USUAL_CLIP = 1
+_USUAL_CLIP = 2
 # A plane is filtered only if that is worth this many bits for each of its samples, as it costs the decoder time.
-_LEAST_GAIN = 0.001
+_LEAST_GAIN = 0.0015
 
 
 class Fitter(NamedTuple):
@@ -99,5 +99,9 @@ def _share_filters(clip: int, moments: NDArray[np.int64], bit_cost: float, least
     groups = [group for group in groups if gain(group) > 0]
     if sum(map(gain, groups)) < least_gain + 2.5 * len(moments) * bit_cost:  # the last is what the choices cost
         groups = []
+    # One filter for all needs no classes, which are a third of the decoder's work here.
+    everything = tuple(range(len(moments)))
+    if groups and gain(everything) > sum(map(gain, groups)) - least_gain - 1.5 * len(moments) * bit_cost:
+        groups = [everything]
     choices = [next((n + 1 for n, group in enumerate(groups) if each in group), 0) for each in range(len(moments))]
     return Wiener(clip, choices, [fits[group][0] for group in groups])

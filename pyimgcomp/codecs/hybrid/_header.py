@@ -1,7 +1,7 @@
 """The head of a lossy payload: all that its tiles have in common."""
 
 from collections.abc import Sequence
-from itertools import chain, pairwise
+from itertools import chain
 from typing import NamedTuple
 
 from pyimgcomp._native.blocks.canvas import Canvas
@@ -15,9 +15,8 @@ from pyimgcomp.core.frame import Frame
 
 LOSSLESS = 0  # in place of the step
 RANGE_UNIT = 4
-# The frequencies at which the head gives a plane's weights, and what those count in.
-KNOTS, KNOT_UNIT, MAX_KNOT = (0, 6, 12, 24, 48, 96), 16, 4096
-_FREQUENCIES = 91
+# A quantisation matrix is given by its weights at a few frequencies.
+_KNOT_COUNT, KNOT_UNIT, MAX_KNOT = 6, 16, 4096
 _FOR_THE_EYE = 256  # beside the tools
 _ALL_FLAGS = _FOR_THE_EYE | sum(Tools) & ~Tools.REFERENCES.value
 
@@ -39,7 +38,7 @@ class Header(NamedTuple):
     def new_canvas(self, width: int, height: int) -> Canvas:
         canvas = new_canvas(width, height, len(self.ranges) == 3)
         canvas.set_ranges([(RANGE_UNIT * low, RANGE_UNIT * max(low, high)) for low, high in self.ranges])
-        canvas.set_quantizer(self.step, [_matrix(knots) for knots in self.knots])
+        canvas.set_quantizer(self.step, self.knots)
         return canvas
 
     def pack(self, bit_depth: int) -> bytes:
@@ -55,7 +54,7 @@ class Header(NamedTuple):
         black = cursor.number("black level", 0, 65535) if frame.bit_depth > 8 else 0
         white = cursor.number("white level", black, 65535) if frame.bit_depth > 8 else 255
         ranges = [(cursor.number("least sample", 0, 1023), cursor.number("greatest sample", 0, 1023)) for _ in planes]
-        knots = [[cursor.number("weight", 1, MAX_KNOT) for _ in KNOTS] for _ in planes if flags & _FOR_THE_EYE]
+        knots = [[cursor.number("weight", 1, MAX_KNOT) for _ in range(_KNOT_COUNT)] for _ in planes if flags & _FOR_THE_EYE]
         filters = Filters.parse(cursor, len(planes))
         if cursor.rest():
             raise FormatError("bytes follow the end of the payload's head")
@@ -72,13 +71,3 @@ def read_settings(cursor: Cursor) -> tuple[int, float, int]:
 
 def tune_of(flags: int) -> str:
     return "eye" if flags & _FOR_THE_EYE else "psnr"
-
-
-def _matrix(knots: Sequence[int]) -> list[int]:
-    """Each frequency's weight in 64ths, on straight lines between the knots."""
-    weights = [
-        4 * (first * (stop - frequency) + second * (frequency - start)) // (stop - start)
-        for (start, stop), (first, second) in zip(pairwise(KNOTS), pairwise(knots), strict=True)
-        for frequency in range(start, stop)
-    ]
-    return weights[:_FREQUENCIES]
