@@ -59,7 +59,7 @@ class SegmentEncoder(_Segment):
         inverse_lambda = inverse_lambda_for(units * STEP_UNIT)
         self.source.load_planes(planes)
         canvas.set_quantizer(units * STEP_UNIT)
-        settings = tools, references, effort.for_layers(), self.weights, inverse_lambda
+        settings = tools, references, effort.for_search(), self.weights, inverse_lambda
         streams = self.run(tiles, lambda tile, _: tile.encode(self.source, canvas, *settings))
         fitted = Fitter(self.source, canvas, self.weights, inverse_lambda, self.threads).fit(thoroughness)
         return b"".join([varint(units), fitted.pack(), *map(with_length, streams)])

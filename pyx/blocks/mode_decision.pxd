@@ -5,7 +5,6 @@ from pyimgcomp._native.blocks.rdo cimport Search
 # What the choice of a leaf shows about splitting it.
 cdef struct Verdict:
     float cost
-    int levels  # that are not 0
     bint settled  # splitting is not worth trying
 
 

@@ -25,6 +25,7 @@ from pyimgcomp._native.blocks.syntax cimport code_intra_mode, code_kind, code_pr
 
 cdef enum:
     MAX_SHORTLIST = 8
+    DST_BOTH_WAYS = 3
 
 cdef float NEVER = 1e30
 
@@ -131,15 +132,15 @@ cdef void enter_intra(Decision* decision, CodingUnit cu, int hint) noexcept nogi
     if decision.layer.luma and gap > 4 or gap > 16:
         return
     enter_mode(decision, &cu, hint)
-    if cu.block.halvings and decision.search.knobs[4]:  # the whole block's search has shown the way
-        gap = <int>decision.search.knobs[4]
+    if cu.block.halvings and effort.candidates < 4:  # the whole block's search has shown the way
+        gap = 4
     else:
         enter_mode(decision, &cu, DC)
         for i in range(64 // gap + 1):
             enter_mode(decision, &cu, 2 + i * gap)
     while gap > 1:
         gap, mode = gap // 2, best_angular(decision, 0)
-        if decision.estimates[mode] > effort.patience * decision.candidates[0].estimate and gap < decision.search.knobs[2]:
+        if decision.estimates[mode] > effort.patience * decision.candidates[0].estimate and gap < 4:
             break
         second = best_angular(decision, mode) if effort.candidates >= 3 else mode
         for i in range(2 if second == mode else 4):
@@ -240,11 +241,11 @@ cdef void judge_transforms(Decision* decision, const Candidate* candidate, int t
     cdef CodingUnit cu = candidate.cu
     cdef float[IDENTITY + 1] estimates
     cdef int transform, best
-    cdef float plain = candidate.estimate - candidate.side_bits
+    cdef float plain = candidate.estimate - candidate.side_bits, patience = decision.search.effort.patience
     for transform in range(IDENTITY, 0, -1):
         estimates[transform] = NEVER
         # A DST one way seldom wins where the DST both ways is far behind.
-        if transform < 3 and estimates[3] > decision.search.knobs[5] * plain:
+        if transform < DST_BOTH_WAYS and estimates[<int>DST_BOTH_WAYS] > patience * plain:
             continue
         if layer.tools & (<int>SHARP if transform == IDENTITY else 0 if layer.luma else <int>DST):
             estimates[transform] = estimate(decision, transform)
@@ -252,7 +253,7 @@ cdef void judge_transforms(Decision* decision, const Candidate* candidate, int t
         best = 1
         for transform in range(2, IDENTITY + 1):
             best = transform if estimates[transform] < estimates[best] else best
-        if candidate.side_bits + estimates[best] > decision.search.effort.patience * decision.search.knobs[3] * candidate.estimate:
+        if candidate.side_bits + estimates[best] > patience * candidate.estimate:
             return
         cu.transform, estimates[best] = best, NEVER
         judge(decision, cu, candidate.side_bits)
@@ -261,15 +262,15 @@ cdef void judge_transforms(Decision* decision, const Candidate* candidate, int t
 cdef void judge_candidates(Decision* decision) noexcept nogil:
     cdef const Effort* effort = &decision.search.effort
     cdef bint has_transforms = max(decision.leaf.block.log2_width, decision.leaf.block.log2_height) <= 5
+    cdef int least_levels = 1 if effort.transforms > 1 or decision.layer.tools & SHARP else 4, i
     cdef Candidate* candidate
-    cdef int i
     for i in range(decision.count):
         candidate = decision.candidates + i
         if candidate.estimate > effort.patience * decision.candidates[0].estimate:
             break
         predict(decision.layer, &candidate.cu, decision.borders, decision.prediction)
         judge(decision, candidate.cu, candidate.side_bits)
-        if decision.levels > decision.search.knobs[6] and has_transforms and i < effort.transforms:
+        if decision.levels >= least_levels and has_transforms and i < effort.transforms:
             judge_transforms(decision, candidate, effort.transforms - i)
 
 
@@ -289,7 +290,7 @@ cdef bint is_even(const Decision* decision) noexcept nogil:
             )
         total, worst = total + cost, max(worst, cost)
     cdef float patience = decision.search.effort.patience * decision.search.effort.patience
-    return worst - <float>1.5 * total / parts < decision.search.knobs[1] / (patience * patience)
+    return worst - <float>1.5 * total / parts < 32 / (patience * patience)
 
 
 cdef Verdict choose_leaf(Search* search, CodingUnit* cu, const CodingUnit* parent) noexcept nogil:
@@ -317,5 +318,5 @@ cdef Verdict choose_leaf(Search* search, CodingUnit* cu, const CodingUnit* paren
             decision.samples + plane * AREA, PITCH, layer.samples[plane] + decision.leaf.at, layer.pitch,
             width_of(block), height_of(block),
         )
-    cdef bint settled = decision.cost < search.knobs[9] or decision.levels <= search.knobs[7 + (layer.luma != NULL)] and cu.kind != PALETTE and is_even(&decision)
-    return Verdict(decision.cost, decision.levels, settled)
+    cdef bint is_cheap = decision.cost < (20 if search.effort.candidates < 3 and not layer.tools & SHARP else 10)
+    return Verdict(decision.cost, is_cheap or not cu.coded and cu.kind != PALETTE and is_even(&decision))

@@ -34,7 +34,6 @@ cdef struct Search:
     int count
     CodingUnit[MAX_LEAVES] leaves
     int16_t[MAX_DEPTH][2 * AREA] saved
-    float[16] knobs
 
 # What every way of coding one block has in common.
 cdef struct Leaf:

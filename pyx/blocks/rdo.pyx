@@ -19,6 +19,10 @@ from pyimgcomp._native.blocks.transforms cimport KEPT
 from pyimgcomp._native.blocks.trellis cimport Spectrum, quantize
 
 
+# What a step that is one index off its ideal costs, for each sample.
+cdef float MISMATCH_BITS = 0.005
+
+
 cdef inline float rough_log2(float value) noexcept nogil:
     """Within 0.01, and the same on every machine."""
     cdef int32_t bits
@@ -38,7 +42,7 @@ cdef int step_for_weight(const Search* search, Block block, const Neighbours* ne
     for index in range(min(nearest, predicted), max(nearest, predicted) + 1):
         counter = new_counter(search)
         code_step(&counter, search.layer, block, near, index)
-        cost = counter.bits + search.knobs[0] * (16 + (1 << log2_area(block))) * (index - ideal) * (index - ideal)
+        cost = counter.bits + MISMATCH_BITS * (16 + (1 << log2_area(block))) * (index - ideal) * (index - ideal)
         best, least = index if cost < least else best, min(cost, least)
     return best
 

@@ -13,7 +13,13 @@ from pyimgcomp._native.blocks.rdo cimport Effort, Search, choose_step, new_count
 from pyimgcomp._native.blocks.syntax cimport code_split, code_step, shares_step
 
 
-cdef float NEVER = 1e30
+# What the decoder's time for a leaf is worth, in bits.
+cdef float DECODING_TIME = 1
+
+# The costs found so far for one block.
+cdef struct Standing:
+    float whole, quarters, least
+    int leaves  # of the least
 
 
 cdef void keep_samples(Search* search, Block block, int depth, bint restore) noexcept nogil:
@@ -45,17 +51,22 @@ cdef inline float share_step(const Search* search, Block* block) noexcept nogil:
     return counter.bits
 
 
-cdef inline bint is_worth_trying(
-    const Search* search, Block block, int split, float leaf_cost, float least, int leaves
-) noexcept nogil:
+cdef inline bint is_worth_trying(const Search* search, Block block, int split, const Standing* standing) noexcept nogil:
     cdef const Effort* effort = &search.effort
     cdef int log2_side = block.log2_height if split == ROWS else block.log2_width
     if log2_side <= effort.smallest or not can_split(search.layer, block, split):
         return False
     if split == QUARTERS:
         return True
-    # Where quarters did far better than the whole, halves will not catch up.
-    return block.halvings < effort.halvings and (leaves <= search.knobs[12] or leaf_cost < effort.patience * search.knobs[13] * least)
+    if block.halvings >= effort.halvings:
+        return False
+    # Halves lie between the whole and the quarters, and will not catch up where either is far ahead of the other.
+    if standing.quarters > effort.patience * standing.whole:
+        return False
+    if standing.leaves > 4 and standing.whole >= effort.patience * standing.least:
+        return False
+    # Where rows clearly won, columns seldom do.
+    return effort.halvings > 1 or not (standing.leaves == 2 and standing.least < <float>0.99 * standing.whole)
 
 
 cdef float choose(
@@ -65,49 +76,41 @@ cdef float choose(
     cdef const Layer* layer = search.layer
     if block.x >= layer.right or block.y >= layer.bottom:
         return 0
-    cdef int first = search.count, kept = 1, split, i
+    cdef int first = search.count, split, parts, done, found, i
     cdef CodingUnit whole
     cdef bint in_place = True
     memset(&whole, 0, sizeof(CodingUnit))
     whole.block, whole.path = block, path
     cdef Verdict verdict = choose_leaf(search, &whole, parent)
-    cdef float leaf_cost = split_bits(search, block, LEAF) + verdict.cost + search.knobs[14], least = leaf_cost, cost, quarters = 0
+    cdef float cost = split_bits(search, block, LEAF) + verdict.cost + DECODING_TIME, bound
+    cdef Standing standing = Standing(cost, 0, cost, 1)
     cdef float step_bits = 0 if verdict.settled else share_step(search, &block)
     search.leaves[first] = whole
     for split in range(QUARTERS, QUARTERS if verdict.settled else COLUMNS + 1):
-        if not is_worth_trying(search, block, split, leaf_cost, least, kept):
-            continue
-        if split == COLUMNS and search.knobs[10] and kept == 2 and least < search.knobs[10] * leaf_cost:
-            continue
-        if split != QUARTERS and quarters > search.knobs[11] * leaf_cost:
+        if not is_worth_trying(search, block, split, &standing):
             continue
         if in_place:
             keep_samples(search, block, depth, False)
         mark_undone(layer, block)
-        search.count, cost = first + kept, split_bits(search, block, split) + step_bits
-        for i in range(4 if split == QUARTERS else 2):
-            if cost >= min(least, budget):
-                quarters = cost * 4 / max(i, 1) if split == QUARTERS else quarters
-                cost = NEVER
-                break
-            cost += choose(
-                search, child_of(block, split, i), path | split << 2 * depth, depth + 1, &whole,
-                min(least, budget) - cost,
-            )
-        in_place = cost < least
-        quarters = cost if split == QUARTERS and cost < NEVER else quarters
+        search.count, cost = first + standing.leaves, split_bits(search, block, split) + step_bits
+        parts, done, bound = 4 if split == QUARTERS else 2, 0, min(standing.least, budget)
+        while done < parts and cost < bound:
+            cost += choose(search, child_of(block, split, done), path | split << 2 * depth, depth + 1, &whole, bound - cost)
+            done += 1
+        if split == QUARTERS:
+            standing.quarters = cost * parts / max(done, 1)
+        in_place = done == parts and cost < standing.least
         if in_place:
-            memmove(
-                search.leaves + first, search.leaves + first + kept, (search.count - first - kept) * sizeof(CodingUnit)
-            )
-            least, kept = cost, search.count - first - kept
-    search.count = first + kept
+            found = first + standing.leaves
+            standing.least, standing.leaves = cost, search.count - found
+            memmove(search.leaves + first, search.leaves + found, standing.leaves * sizeof(CodingUnit))
+    search.count = first + standing.leaves
     if not in_place:
         keep_samples(search, block, depth, True)
-    if not in_place or kept == 1:
+    if not in_place or standing.leaves == 1:
         for i in range(first, search.count):
             mark_done(layer, search.leaves + i)
-    return least
+    return standing.least
 
 
 cdef void choose_tree(Search* search, Block block) noexcept nogil:
@@ -115,5 +118,5 @@ cdef void choose_tree(Search* search, Block block) noexcept nogil:
     cdef CodingUnit nothing
     memset(&nothing, 0, sizeof(CodingUnit))
     search.count = 0
-    choose(search, block, 0, 0, &nothing, NEVER)
+    choose(search, block, 0, 0, &nothing, 1e30)
     mark_undone(search.layer, block)

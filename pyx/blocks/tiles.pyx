@@ -30,8 +30,6 @@ from pyimgcomp._native.runtime.workers cimport check_interrupt
 cdef enum:
     REPRICE_AFTER = 400  # levels
 
-KNOBS = [0.005, 32, 4, 1, 4, 1.02, 3, 0, 0, 20, 0.99, 99, 4, 1, 1.5, 0]
-
 
 cdef int code_leaf(Coder* coder, const Layer* layer, const Search* search, CodingUnit* cu) noexcept nogil:
     """Returns how many levels it had."""
@@ -175,7 +173,6 @@ cdef class Tile:
             start_prices(&self.searches[index].prices)
         cdef Search* search = self.searches[index]
         search.layer, search.weights = layer, weights.planes + index
-        search.knobs = KNOBS
         for plane in range(layer.planes):
             layer.source[plane] = source.layers[index].samples[plane]
             for frequency in range(FREQUENCIES):
@@ -188,12 +185,12 @@ cdef class Tile:
         return 0
 
     def encode(
-        self, Canvas source, Canvas canvas, int tools, references, efforts, Weights weights, float inverse_lambda,
+        self, Canvas source, Canvas canvas, int tools, references, Effort effort, Weights weights, float inverse_lambda,
         list trees=None,
     ):
         """The stream that codes `source`. What it decodes to is left in `canvas`, whose blocks must be undone.
 
-        `efforts` has one for each layer. If `trees` is an empty list, it is filled with the decisions made; given
+        If `trees` is an empty list, it is filled with the decisions made; given
         that list again, with the same tile and tools, they are kept and only the residuals are quantised anew.
         """
         cdef Writers writers = Writers(1)
@@ -202,7 +199,7 @@ cdef class Tile:
         self.trees = trees
         for index in range(self.layer_count):
             self.start_search(index, source, weights)
-            self.searches[index].effort = <Effort>efforts[index]
+            self.searches[index].effort = effort
             self.searches[index].inverse_lambda = inverse_lambda
         with nogil:
             self.code_superblocks(writers.streams)

@@ -15,7 +15,7 @@ class Tile:
         canvas: Canvas,
         tools: int,
         references: Sequence[Canvas],
-        efforts: Sequence[dict[str, Any]],
+        effort: dict[str, Any],
         weights: Weights,
         inverse_lambda: float,
         trees: list[bytes] | None = None,

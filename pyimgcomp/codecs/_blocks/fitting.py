@@ -14,7 +14,7 @@ from pyimgcomp._native.blocks.survey import weighted_error
 from pyimgcomp.codecs._blocks.filters import CLIPS, STRENGTHS, Filters, Wiener, apply_wiener
 
 # The eye's steps are fine at low frequencies, which deblocking disturbs, so it wants less of that.
-_USUAL_STRENGTH, _USUAL_STRENGTH_FOR_THE_EYE = 5, 2
+_USUAL_STRENGTH, _USUAL_STRENGTH_FOR_THE_EYE = 5, 3
 _USUAL_CLIP = 2
 # A plane is filtered only if that is worth this many bits for each of its samples, as it costs the decoder time.
 _LEAST_GAIN = 0.0015

@@ -43,9 +43,6 @@ def quality_for(step: float) -> float:
     return 75 + 25 * log(step / _USUAL) / log(_FINEST / _USUAL)
 
 
-CHROMA = {}
-
-
 class Effort(NamedTuple):
     """How hard the search looks; rdo.pxd explains the fields."""
 
@@ -56,8 +53,8 @@ class Effort(NamedTuple):
     transforms: int
     patience: float
 
-    def for_layers(self) -> list[dict[str, Any]]:
-        return [self._asdict(), self._asdict() | CHROMA]
+    def for_search(self) -> dict[str, Any]:
+        return self._asdict()
 
     @property
     def tools(self) -> Tools:
@@ -67,11 +64,11 @@ class Effort(NamedTuple):
 EFFORTS = {
     1: Effort(3, 0, 32, 1, 0, 1.0),
     2: Effort(2, 0, 16, 1, 0, 1.02),
-    3: Effort(2, 0, 8, 2, 1, 1.04),
+    3: Effort(2, 0, 16, 1, 1, 1.04),
     4: Effort(2, 1, 16, 1, 0, 1.02),
     5: Effort(2, 1, 16, 1, 1, 1.04),
-    6: Effort(2, 1, 8, 2, 1, 1.08),
+    6: Effort(2, 1, 16, 2, 1, 1.06),
     7: Effort(2, 1, 8, 3, 2, 1.12),
-    8: Effort(2, 2, 8, 3, 2, 1.08),
-    9: Effort(2, 3, 8, 3, 2, 1.12),
+    8: Effort(2, 2, 8, 3, 2, 1.1),
+    9: Effort(2, 2, 8, 4, 3, 1.15),
 }

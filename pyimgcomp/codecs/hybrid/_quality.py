@@ -18,7 +18,8 @@ _LOSS_SLOPE = 0.705  # over the logarithm of the step, for a typical photograph
 # A picture's loss, fitted to the training photographs: a constant, and the factors of the logarithms of the half step
 # and of the mean weighted error that quantising with it would leave in the luma.
 _FIT = (-0.125, 0.381, 0.228)
-_WIDEST_RATIO = 3  # between a picture's step and the typical one
+# The least and greatest ratio of a picture's step to the typical one. Smooth pictures cost little, and could show bands.
+_FINEST, _COARSEST = 1 / 3, 1.5
 _SAMPLED_PIXELS = 1 << 19
 # The middle of each of the histogram's bins.
 _ENERGIES = np.ldexp(np.tile([1.22, 1.73], 256), np.arange(512) // 2 - 127)
@@ -49,12 +50,12 @@ class EvenScale(QualityScale):
         typical = step = float(step_for(quality))
         for _ in range(4):
             step *= exp((_loss_at(quality) - self._predicted_loss(step)) / _LOSS_SLOPE)
-            step = min(max(step, typical / _WIDEST_RATIO), typical * _WIDEST_RATIO)
+            step = min(max(step, typical * _FINEST), typical * _COARSEST)
         return step
 
     def quality_at(self, step: float) -> float:
         typical = step_for(_USUAL_QUALITY) * exp((self._predicted_loss(step) - _loss_at(_USUAL_QUALITY)) / _LOSS_SLOPE)
-        return super().quality_at(min(max(typical, step / _WIDEST_RATIO), step * _WIDEST_RATIO))
+        return super().quality_at(min(max(typical, step / _COARSEST), step / _FINEST))
 
     def _predicted_loss(self, step: float) -> float:
         """By reverse water-filling: a coefficient is lost, or has the quantiser's error, whichever is less."""
