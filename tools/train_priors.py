@@ -64,7 +64,7 @@ QUALITIES = (45, 62, 72, 79, 86)
 DRAWINGS = 24
 LEAST_SHARE = 4
 # How many values a model behaves as if it had seen: few while training, so that it shows what it meets.
-TRAINING_CONFIDENCE, BINARY_CONFIDENCE, SYMBOL_CONFIDENCE = 6, 46, 100
+TRAINING_CONFIDENCE, BINARY_CONFIDENCE, SYMBOL_CONFIDENCE = 6, 46, 160
 
 
 def drawings(count: int) -> Iterator[Bytes]:

@@ -39,7 +39,8 @@ def imread(
     """Read an image file: any of our formats, TIFF, .npy, Netpbm, HEIC, or whatever Pillow reads.
 
     The result is upright, and (H, W) or (H, W, C). A picture is grey or RGB, perhaps with alpha, in bool, uint8 or
-    uint16, and spans its type's range. Other arrays keep their type and all their bands.
+    uint16, and spans its type's range. Other arrays keep their type and all their bands. But without `stack`, a TIFF
+    of one band of signed or 32-bit integers, all from 0 to 65535, is a uint16 picture.
 
     With `stack` a first axis holds every page or frame; without it, the first is read.
     `region`, as (left, top, right, bottom), gives only that part; of a .pyic file in tiles, only those are read.
@@ -52,6 +53,7 @@ def imread(
         data = contents(file, lazily=region is not None)
         picture = stored_picture(data, stack=STACK.check(stack), region=region, max_pixels=max_pixels, **options)
         omissions.report(omission for omission in picture.omitted if omission.is_content)
+        picture = picture if stack else _in_16_bits_if_they_do(picture, data)
         return np.require(bands.as_grey_or_rgb(picture).pixels, requirements="W")
 
 
@@ -66,12 +68,15 @@ def contents(file: IO[bytes], lazily: bool) -> bytes | FileBytes:
 def parse_picture(data: bytes, *, exact: bool = False, **options: Any) -> Picture:
     """A file's pixels and metadata: grey or RGB, or with `exact` as they are stored. See `stored_picture`."""
     picture = stored_picture(data, exact=exact, **options)
-    if exact:
+    return picture if exact else bands.as_grey_or_rgb(_in_16_bits_if_they_do(picture, data))
+
+
+def _in_16_bits_if_they_do(picture: Picture, data: bytes | FileBytes) -> Picture:
+    if not data[:8].startswith(ifd.MAGICS) or (pixels := as_16_bits_if_they_do(picture.pixels)) is picture.pixels:
         return picture
-    if data.startswith(ifd.MAGICS) and (pixels := as_16_bits_if_they_do(picture.pixels)) is not picture.pixels:
-        warn(f"the {picture.pixels.dtype} samples were taken as uint16, which holds them all", ConversionWarning)
-        picture = replace(picture, pixels=pixels)
-    return bands.as_grey_or_rgb(picture)
+    taken = f"the {picture.pixels.dtype} samples were taken as uint16, which holds them all"
+    warn(f"{taken}; stack=True or max_error keeps their type", ConversionWarning)
+    return replace(picture, pixels=pixels)
 
 
 def stored_picture(

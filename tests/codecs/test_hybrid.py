@@ -1,8 +1,11 @@
+import io
+
 import numpy as np
 import pytest
 from skimage import data as samples
 
 import pyimgcomp
+from pyimgcomp.analysis import ssimulacra2
 from pyimgcomp.analysis._demo import drawn_picture
 from pyimgcomp.analysis._peers import PEERS
 from pyimgcomp.codecs import hybrid
@@ -54,7 +57,7 @@ def test_a_decoder_written_from_the_format_page_agrees():
     for image, *settings in [
         (samples.astronaut()[20:291, 130:385], 55, 7, True),  # large enough for two tiles
         (sample("cat-odd"), 85, 9, False),
-        (sample("grey", "L"), 60, 6, False),
+        (samples.camera()[60:180, 180:330], 45, 6, False),
         (picture(37, 70, 4, np.uint16) // 16 + 100, 90, 5, True),
         (lettering(75, 70), 40, 6, True),
         (equally_bright, 60, 5, True),
@@ -137,6 +140,101 @@ def test_an_unknown_tool_is_refused_by_name():
     payload = b"".join([*map(varint, (step, quality, flags | 512)), cursor.rest()])
     with pytest.raises(pyimgcomp.FormatError, match=r"tools .* 0x200"):
         pyimgcomp.decode(container.pack(found._replace(payload=payload)))
+
+
+@pytest.fixture(scope="module")
+def mosaic():
+    """Twelve tiles, with alpha."""
+    image = np.tile(picture(400, 370, 4), (4, 5, 1))[:1500, :1830]
+    data = pyimgcomp.encode(image, quality=60, effort=2)
+    assert len(container.unpack(data).parts) == 12
+    return data, pyimgcomp.decode(data)
+
+
+def test_a_region_equals_a_crop_of_the_whole(mosaic):
+    data, whole = mosaic
+    rng = np.random.default_rng(0)
+    # Tiles meet at 448 across and 512 down; the filters reach over, and decoding stops at a multiple of 64.
+    xs, ys = [0, 431, 432, 433, 448, 463, 464, 465, 900, 1829, 1830], [0, 47, 48, 49, 495, 496, 512, 528, 529, 1500]
+    for _ in range(40):
+        (left, right), (top, bottom) = (np.sort(rng.choice(edges, 2, replace=False)) for edges in (xs, ys))
+        found = pyimgcomp.decode(data, region=(left, top, right, bottom))
+        np.testing.assert_array_equal(found, whole[top:bottom, left:right])
+
+
+def test_a_region_reads_and_trusts_only_its_own_tiles(mosaic):
+    class Watched(io.BytesIO):
+        taken = 0
+
+        def read(self, size=-1):
+            self.taken += len(data := super().read(size))
+            return data
+
+    data, whole = mosaic
+    file = Watched(data[:-9] + b"\0" * 8 + data[-1:])
+    np.testing.assert_array_equal(pyimgcomp.imread(file, region=(20, 30, 400, 300)), whole[30:300, 20:400])
+    assert 0 < file.taken < len(data) / 8
+    with pytest.raises(pyimgcomp.FormatError, match="part 11"):
+        pyimgcomp.decode(file.getvalue())
+
+
+@pytest.mark.parametrize("bits", [10, 12, 16])
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_deep_samples_keep_their_type_and_more_than_8_bits(bits, channels):
+    image = picture(50, 70, channels, np.uint16) >> 16 - bits
+    decoded = pyimgcomp.decode(data := pyimgcomp.encode(image, psnr=63 + 6.02 * (16 - bits)))
+    assert (pyimgcomp.info(data).codec, pyimgcomp.info(data).options["tune"]) == ("hybrid", "psnr")
+    assert decoded.dtype == np.uint16
+    assert psnr(image, decoded) >= 63 + 6.02 * (16 - bits)  # rounding to 8 bits gives 59 dB
+
+
+def test_a_target_beyond_the_planes_precision_is_met_losslessly():
+    image = picture(30, 40, 3, np.uint16)
+    np.testing.assert_array_equal(pyimgcomp.decode(pyimgcomp.encode(image, "hybrid", psnr=100)), image)
+
+
+@pytest.mark.parametrize("value", [0, 777, 65535])
+def test_a_constant_deep_picture(value):
+    image = np.full((20, 30, 3), value, np.uint16)
+    np.testing.assert_array_equal(coded(image, 50, 5, True)[1], image)
+
+
+def test_each_tuning_wins_by_its_own_measure():
+    image = samples.coffee()[:288, 150:450]
+    eye, plain = (pyimgcomp.decode(pyimgcomp.encode(image, bpp=0.8, tune=tune)) for tune in ("eye", "psnr"))
+    assert ssimulacra2(image, eye) > ssimulacra2(image, plain) + 2
+    assert psnr(image, plain) > psnr(image, eye) + 0.3
+
+
+def test_a_quality_scores_alike_on_unlike_pictures():
+    for image in (samples.astronaut(), samples.grass(), samples.hubble_deep_field(), samples.rocket(), samples.brick()):
+        crop = image[100:400, 100:400]
+        assert ssimulacra2(crop, pyimgcomp.decode(pyimgcomp.encode(crop, effort=3))) == pytest.approx(78, abs=3)
+
+
+@pytest.mark.parametrize("target", [{"score": 70}, {"psnr": 41}, {"bpp": 0.5}], ids=str)
+def test_a_target_searches_the_trees_once(target, monkeypatch):
+    searched, code = [], Encoder.code
+
+    def watched(self, step, quality, effort, **options):
+        searched.append(effort > 1 and options["decisions"] is None)
+        return code(self, step, quality, effort, **options)
+
+    monkeypatch.setattr(Encoder, "code", watched)
+    pyimgcomp.encode(samples.chelsea(), effort=3, **target)
+    assert sum(searched) == 1 < len(searched) <= 8
+
+
+@pytest.mark.parametrize("shape", ["ramp", "glow"])
+def test_a_dark_gradient_is_as_smooth_as_its_source(shape):
+    y, x = np.mgrid[:128, :256]
+    ramp = np.dstack([8 + x / 16, 10 + x / 18, 16 + x / 24 + y / 20])
+    glow = 22 * np.exp(-((x - 90) ** 2 + (y - 50) ** 2) / 9000)[..., None] * (1, 1.1, 1.4) + 8
+    image = (ramp if shape == "ramp" else glow).round().astype(np.uint8)
+    decoded = pyimgcomp.decode(pyimgcomp.encode(image)).astype(int)
+    assert np.abs(decoded - image).max() <= 1
+    for axis in (0, 1):
+        assert np.abs(np.diff(decoded, axis=axis)).max() == 1
 
 
 def test_no_basis_value_is_near_a_rounding_boundary():

@@ -202,6 +202,9 @@ def test_wide_integers_that_fit_16_bits_still_need_no_option():
     with pytest.warns(pyimgcomp.ConversionWarning, match="int32 samples were taken as uint16"):
         data = encode_file(as_tiff(MOSAIC.astype("i4")))
     np.testing.assert_array_equal(pyimgcomp.decode(data), MOSAIC, strict=True)
+    with pytest.warns(pyimgcomp.ConversionWarning, match="stack=True or max_error keeps their type"):
+        assert pyimgcomp.imread(io.BytesIO(as_tiff((MOSAIC // 2).astype("i2")))).dtype == np.uint16
+    assert pyimgcomp.imread(io.BytesIO(as_tiff(MOSAIC.astype("i4"))), stack=True).dtype == np.int32
 
 
 def fits(samples, **cards):

@@ -14,12 +14,13 @@ from pyimgcomp.codecs._blocks.settings import quality_for, step_for
 from pyimgcomp.core.elementary import exp, log
 
 _USUAL_QUALITY, _USUAL_SCORE = 75, 78
-_LOSS_SLOPE = 0.705  # over the logarithm of the step, for a typical photograph
+_LOSS_SLOPE = 0.695  # over the logarithm of the step, for a typical photograph
 # A picture's loss, fitted to the training photographs: a constant, and the factors of the logarithms of the half step
 # and of the mean weighted error that quantising with it would leave in the luma.
-_FIT = (-0.125, 0.381, 0.228)
-# The least and greatest ratio of a picture's step to the typical one. Smooth pictures cost little, and could show bands.
-_FINEST, _COARSEST = 1 / 3, 1.5
+_FIT = (-0.155, 0.444, 0.171)
+# Bounds on a picture's step, beside the plain scale's; a typical photograph has 1.27. The upper is tight, as smooth
+# pictures cost little and could show bands.
+_FINEST, _COARSEST = 0.4, 1.8
 _SAMPLED_PIXELS = 1 << 19
 # The middle of each of the histogram's bins.
 _ENERGIES = np.ldexp(np.tile([1.22, 1.73], 256), np.arange(512) // 2 - 127)
@@ -47,15 +48,15 @@ class EvenScale(QualityScale):
         self._shares, self._energies = counts[counts > 0] / counts.sum(), _ENERGIES[counts > 0]
 
     def step_at(self, quality: float) -> float:
-        typical = step = float(step_for(quality))
+        plain = step = float(step_for(quality))
         for _ in range(4):
             step *= exp((_loss_at(quality) - self._predicted_loss(step)) / _LOSS_SLOPE)
-            step = min(max(step, typical * _FINEST), typical * _COARSEST)
+            step = min(max(step, plain * _FINEST), plain * _COARSEST)
         return step
 
     def quality_at(self, step: float) -> float:
-        typical = step_for(_USUAL_QUALITY) * exp((self._predicted_loss(step) - _loss_at(_USUAL_QUALITY)) / _LOSS_SLOPE)
-        return super().quality_at(min(max(typical, step / _COARSEST), step / _FINEST))
+        plain = step_for(_USUAL_QUALITY) * exp((self._predicted_loss(step) - _loss_at(_USUAL_QUALITY)) / _LOSS_SLOPE)
+        return super().quality_at(min(max(plain, step / _COARSEST), step / _FINEST))
 
     def _predicted_loss(self, step: float) -> float:
         """By reverse water-filling: a coefficient is lost, or has the quantiser's error, whichever is less."""
