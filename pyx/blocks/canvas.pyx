@@ -6,8 +6,8 @@ from libc.stdint cimport int16_t, int64_t, uint16_t, uint8_t
 from libc.string cimport memcpy
 
 from pyimgcomp._native.blocks.layers cimport (
-    COLOUR_UNIT, FREQUENCIES, LEAST_STEP_INDEX, LOG2_SUPERBLOCK, MID_LEVEL, STEP_INDICES, SUPERBLOCK, UNIT_WEIGHT, Block,
-    Layer, ModeInfo, height_of, width_of,
+    COLOUR_UNIT, FREQUENCIES, LEAST_STEP_INDEX, LOG2_SUPERBLOCK, MID_LEVEL, STEP_INDICES, SUPERBLOCK, UNIT_WEIGHT,
+    Block, Layer, ModeInfo, height_of, width_of,
 )
 from pyimgcomp._native.runtime.workers cimport ceil_div
 

@@ -70,7 +70,8 @@ cdef void load_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
 
 
 cdef inline uint16_t deepen(int32_t mixed, uint32_t low, uint32_t span) noexcept nogil:
-    return low + (<uint32_t>min(max((mixed + 128) >> 8, 0), <int>WHITE) * span + <uint32_t>WHITE // 2) // <uint32_t>WHITE
+    cdef uint32_t level = min(max((mixed + 128) >> 8, 0), <int>WHITE)
+    return low + (level * span + <uint32_t>WHITE // 2) // <uint32_t>WHITE
 
 
 cdef void store_band(void* context, Py_ssize_t band, int slot) noexcept nogil:

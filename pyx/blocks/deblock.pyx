@@ -3,7 +3,7 @@
 No edge reads a sample that a parallel one changes, so they can be taken in any order.
 """
 
-from libc.stdint cimport int16_t
+from libc.stdint cimport int16_t, int64_t
 
 from pyimgcomp._native.blocks.canvas cimport Canvas
 from pyimgcomp._native.blocks.layers cimport (
@@ -77,6 +77,7 @@ cdef void smooth_between_columns(void* context, Py_ssize_t band, int slot) noexc
     cdef Edge[SPAN >> 2] edges
     cdef int16_t[8 + SPAN][LINES] columns
     cdef int16_t* rows
+    cdef const Edge* edge
     cdef unsigned int groups
     cdef int stripe, span, plane, count, i
     for stripe in range(band * BAND // LINES, ceil_div(min((band + 1) * BAND, layer.height), LINES)):
@@ -91,8 +92,9 @@ cdef void smooth_between_columns(void* context, Py_ssize_t band, int slot) noexc
                     if groups >> i & 1:
                         gather_columns(rows + 8 * i, layer.pitch, columns[8 * i])
                 for i in range(span == 0, count):
-                    if edges[i].most_room >= 0:
-                        smooth_lines(columns[8 + 4 * i], LINES, edges[i].limits[plane], edges[i].rooms, edges[i].most_room)
+                    edge = edges + i
+                    if edge.most_room >= 0:
+                        smooth_lines(columns[8 + 4 * i], LINES, edge.limits[plane], edge.rooms, edge.most_room)
                 for i in range(1 + SPAN // 8):
                     if groups >> i & 1:
                         scatter_columns(columns[8 * i], rows + 8 * i, layer.pitch)
@@ -117,11 +119,13 @@ cdef void smooth_between_rows(void* context, Py_ssize_t band, int slot) noexcept
 def deblock(Canvas canvas, int index, int strength, int threads):
     """Filter one layer in place. `strength` is the limit in eighths of a step."""
     cdef Job job
-    cdef int plane, step
+    cdef int plane, place
+    cdef int64_t step
     job.layer = canvas.layers[index]
     for plane in range(job.layer.planes):
-        for step in range(STEP_INDICES):
-            job.limits[plane][step] = min(strength * plane_step(&job.layer, plane, step + LEAST_STEP_INDEX) >> 7, MAX_LIMIT)
+        for place in range(STEP_INDICES):
+            step = plane_step(&job.layer, plane, place + LEAST_STEP_INDEX)
+            job.limits[plane][place] = min(strength * step >> 7, MAX_LIMIT)
     with nogil:
         if strength:
             parallel_for(smooth_between_columns, &job, ceil_div(job.layer.height, BAND), threads)

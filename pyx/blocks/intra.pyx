@@ -8,8 +8,8 @@ from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
 from pyimgcomp._native.blocks.layers cimport (
-    AREA, DC, DIAGONAL, GIVEN_SLOPES, HORIZONTAL, LEFT_BORDER, MID_LEVEL, SHARP, TOP_BORDER, VERTICAL,
-    Block, CodingUnit, Layer, done_at, height_of, log2_area, offset_of, scale_of, width_of,
+    AREA, DC, DIAGONAL, GIVEN_SLOPES, HORIZONTAL, LEFT_BORDER, MID_LEVEL, SHARP, TOP_BORDER, VERTICAL, Block,
+    CodingUnit, Layer, done_at, height_of, log2_area, offset_of, scale_of, width_of,
 )
 from pyimgcomp._native.entropy.rangecoder cimport bit_length
 
@@ -150,8 +150,8 @@ cdef void predict_intra(const Layer* layer, const Border* border, Block block, i
             soften(border.left, soft.left, height)
             border = &soft
         predict_planar_or_dc(
-            border.top, border.left, block.log2_width, block.log2_height, dc, &PDPC_WEIGHTS[scale][0] if gentle else NULL,
-            out,
+            border.top, border.left, block.log2_width, block.log2_height, dc,
+            &PDPC_WEIGHTS[scale][0] if gentle else NULL, out,
         )
         return
     cdef int turn = mode - VERTICAL if mode >= DIAGONAL else HORIZONTAL - mode

@@ -38,7 +38,9 @@ cdef struct Job:
     float glare
 
 
-cdef void measure_row(const Job* job, int row, int first, int last, float* means, float* fine, float* halved) noexcept nogil:
+cdef void measure_row(
+    const Job* job, int row, int first, int last, float* means, float* fine, float* halved
+) noexcept nogil:
     """For the cells `first` up to `last`: the mean, and the mean square of the samples and of their 2×2 means."""
     cdef const int16_t* top = job.plane + 4 * row * job.layer.pitch + 4 * first
     cdef Py_ssize_t pitch = job.layer.pitch, x, y
@@ -108,7 +110,8 @@ cdef void mask_square(void* context, Py_ssize_t index, int slot) noexcept nogil:
     for scale in range(MASKED_SCALES):
         for y in range(PATCH // 2 if scale == 3 else 0):
             for x in range(PATCH // 2):
-                mean = means[2 * y][2 * x] + means[2 * y][2 * x + 1] + means[2 * y + 1][2 * x] + means[2 * y + 1][2 * x + 1]
+                mean = means[2 * y][2 * x] + means[2 * y][2 * x + 1] + means[2 * y + 1][2 * x]
+                mean += means[2 * y + 1][2 * x + 1]
                 means[2 * y][2 * x] = means[2 * y][2 * x + 1] = mean / 4
                 means[2 * y + 1][2 * x] = means[2 * y + 1][2 * x + 1] = mean / 4
         for y in range(PATCH if scale >= 2 else 0):
@@ -144,6 +147,7 @@ cdef class Weights:
         """
         cdef uint16_t[:, :, ::1] out
         cdef Job job
+        cdef Py_ssize_t squares
         cdef int plane
         for plane in range(len(source.planes)):
             job.layer, job.noise = source.layers + (plane > 0), noises[plane]
@@ -152,11 +156,12 @@ cdef class Weights:
             out = cells = np.empty((rows // 4, pitch // 4, MASKED_SCALES), np.uint16)
             job.plane, job.out = job.layer.samples[plane // 2], &out[0, 0, 0]
             self.planes[plane].visibility = job.out
+            self.planes[plane].luma_visibility = self.planes[0].visibility
             self.visibility.append(cells[:ceil_div(job.layer.height, 4), :ceil_div(job.layer.width, 4)])
+            squares = ceil_div(job.layer.width, 4 * SIDE) * ceil_div(job.layer.height, 4 * SIDE)
             with nogil:
-                parallel_for(
-                    mask_square, &job, ceil_div(job.layer.width, 4 * SIDE) * ceil_div(job.layer.height, 4 * SIDE), threads
-                )
+                parallel_for(mask_square, &job, squares, threads)
 
-    def set_plane(self, int plane, gains, floors, shares):
+    def set_plane(self, int plane, gains, floors, float banding, shares):
+        self.planes[plane].banding = banding
         self.planes[plane].gains, self.planes[plane].floors, self.planes[plane].shares = gains, floors, shares

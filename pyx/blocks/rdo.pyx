@@ -1,4 +1,4 @@
-"""Rate and distortion of one leaf, given its prediction. Every cost is in bits: the rate, plus what the error is worth."""
+"""Rate and distortion of one leaf, given its prediction. A cost is in bits: the rate, plus what the error is worth."""
 
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memcpy
@@ -96,12 +96,14 @@ cdef float estimate_residual(
 ) noexcept nogil:
     cdef const Layer* layer = search.layer
     cdef Floats coefficients, scratch
+    cdef const float* weights
     cdef float total = 0, left_out
     # Predictions differ mostly in the low frequencies.
     cdef int plane, most = KEPT if transform == IDENTITY else 8 if layer.luma else 16
     for plane in range(layer.planes):
         left_out = analyse(layer, leaf, plane, prediction, transform, most, &coefficients)
-        total += estimate_bits(coefficients.at, weights_for(leaf, plane, transform, &scratch), leaf.block, most, left_out)
+        weights = weights_for(leaf, plane, transform, &scratch)
+        total += estimate_bits(coefficients.at, weights, leaf.block, most, left_out)
     return total
 
 
@@ -112,8 +114,8 @@ cdef float quantize_residual(
     cdef const Layer* layer = search.layer
     cdef Floats coefficients, scratch
     cdef float[2] gains = [0, 0]
-    cdef float uncoded = 0, least = 1e30, cost
-    cdef int possible = 0, plane, coded
+    cdef float uncoded = 0, least = 1e30, lost, cost
+    cdef int possible = 0, plane, group, coded
     cdef Spectrum spectrum
     cdef BitCounter counter
     cdef CodingUnit trial, given = cu[0]
@@ -122,8 +124,9 @@ cdef float quantize_residual(
         uncoded += analyse(layer, leaf, plane, prediction, cu.transform, KEPT, &coefficients)
         spectrum.weights = weights_for(leaf, plane, cu.transform, &scratch)
         spectrum.matrix = search.matrices[plane]
-        gains[plane] = quantize(&search.prices, &spectrum, leaf.block, group_of(plane, cu.transform), levels + plane, &cost)
-        uncoded += cost
+        group = group_of(plane, cu.transform)
+        gains[plane] = quantize(&search.prices, &spectrum, leaf.block, group, levels + plane, &lost)
+        uncoded += lost
         possible |= (levels[plane].count > 0) << plane
     for coded in range(possible + 1):
         if coded & possible == coded:

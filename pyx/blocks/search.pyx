@@ -78,6 +78,7 @@ cdef float choose(
         return 0
     cdef int first = search.count, split, parts, done, found, i
     cdef CodingUnit whole
+    cdef Block part
     cdef bint in_place = True
     memset(&whole, 0, sizeof(CodingUnit))
     whole.block, whole.path = block, path
@@ -95,7 +96,8 @@ cdef float choose(
         search.count, cost = first + standing.leaves, split_bits(search, block, split) + step_bits
         parts, done, bound = 4 if split == QUARTERS else 2, 0, min(standing.least, budget)
         while done < parts and cost < bound:
-            cost += choose(search, child_of(block, split, done), path | split << 2 * depth, depth + 1, &whole, bound - cost)
+            part = child_of(block, split, done)
+            cost += choose(search, part, path | split << 2 * depth, depth + 1, &whole, bound - cost)
             done += 1
         if split == QUARTERS:
             standing.quarters = cost * parts / max(done, 1)

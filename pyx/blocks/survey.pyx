@@ -69,7 +69,7 @@ def energy_histogram(Canvas source, Weights weights, int plane, int gap):
     cdef Floats coefficients, spread
     cdef Costs costs
     cdef Block block
-    cdef float energy
+    cdef float value, energy
     cdef uint32_t bits
     cdef int columns = ceil_div(layer.width, SIDE), row, turn, column, x, y
     memset(nothing, 0, sizeof(nothing))
@@ -83,7 +83,8 @@ def energy_histogram(Canvas source, Weights weights, int plane, int gap):
                 weigh_frequencies(&costs, block, DCT, spread.at)
                 for y in range(SIDE):
                     for x in range(SIDE):
-                        energy = coefficients.at[y * PITCH + x] * coefficients.at[y * PITCH + x] * spread.at[y * PITCH + x]
+                        value = coefficients.at[y * PITCH + x]
+                        energy = value * value * spread.at[y * PITCH + x]
                         memcpy(&bits, &energy, sizeof(bits))
                         counts[bits >> 22 & 511] += 1
     return result

@@ -19,6 +19,7 @@ from pyimgcomp._native.blocks.models cimport (
 from pyimgcomp._native.blocks.motion cimport MAX_VECTOR, list_candidates
 from pyimgcomp._native.blocks.palette cimport code_palette
 from pyimgcomp._native.entropy.rangecoder cimport Model, Reader
+from pyimgcomp._native.entropy.symbols cimport SymbolModel
 
 
 cdef enum:
@@ -65,9 +66,8 @@ cdef inline int code_step(
     cdef int predicted = predicted_step(near), gap = 0
     if near.west and near.north:
         gap = max(near.west.step_index - near.north.step_index, near.north.step_index - near.west.step_index)
-    cdef int change = LEAST_STEP_CHANGE + symbol(
-        coder, &models_of(layer).step[scale_of(block)][(gap > 0) + (gap > 2)], step_index - predicted - LEAST_STEP_CHANGE
-    )
+    cdef SymbolModel* model = &models_of(layer).step[scale_of(block)][(gap > 0) + (gap > 2)]
+    cdef int change = LEAST_STEP_CHANGE + symbol(coder, model, step_index - predicted - LEAST_STEP_CHANGE)
     return min(max(predicted + change, LEAST_STEP_INDEX), LEAST_STEP_INDEX + STEP_INDICES - 1)
 
 
@@ -129,7 +129,9 @@ cdef inline void code_from_luma(Pass* coder, const Layer* layer, CodingUnit* cu)
         cu.slopes[plane] = min(max(slope, -MAX_SLOPE), MAX_SLOPE)
 
 
-cdef inline int code_kind(Pass* coder, const Layer* layer, Block block, const Neighbours* near, int kind) noexcept nogil:
+cdef inline int code_kind(
+    Pass* coder, const Layer* layer, Block block, const Neighbours* near, int kind
+) noexcept nogil:
     cdef Models* models = models_of(layer)
     cdef bint luma_moves = near.luma != NULL and near.luma.kind == MOTION
     if layer.tools & (BLOCK_COPY | REFERENCES):
@@ -144,7 +146,9 @@ cdef inline int code_kind(Pass* coder, const Layer* layer, Block block, const Ne
     return INTRA
 
 
-cdef inline void code_prediction(Pass* coder, const Layer* layer, const Neighbours* near, CodingUnit* cu) noexcept nogil:
+cdef inline void code_prediction(
+    Pass* coder, const Layer* layer, const Neighbours* near, CodingUnit* cu
+) noexcept nogil:
     cu.kind = code_kind(coder, layer, cu.block, near, cu.kind)
     if cu.kind == INTRA:
         cu.mode = code_intra_mode(coder, layer, cu.block, near, NULL, cu.mode)

@@ -9,8 +9,7 @@ from pyimgcomp._native.blocks.derivation cimport find_borders, predict
 from pyimgcomp._native.blocks.intra cimport Border
 from pyimgcomp._native.blocks.layers cimport (
     AREA, BLOCK_COPY, FREQUENCIES, FROM_LUMA, LEAF, LOG2_SUPERBLOCK, MOTION, PALETTE, QUARTERS, REFERENCES, SHARP,
-    SUPERBLOCK, UNIT_WEIGHT, UNSET, Block, CodingUnit, Layer, Neighbours, child_of, mark_done, neighbours_of,
-    offset_of,
+    SUPERBLOCK, UNIT_WEIGHT, UNSET, Block, CodingUnit, Layer, Neighbours, child_of, mark_done, neighbours_of, offset_of,
 )
 from pyimgcomp._native.blocks.masking cimport Weights
 from pyimgcomp._native.blocks.models cimport FIRST_PLANE, SECOND_PLANE, UNTRANSFORMED, models_of
@@ -70,7 +69,7 @@ cdef int code_tree(Coder* coder, const Layer* layer, Search* search, Block block
     """A writer follows `search.leaves`, counting them off in `search.count`."""
     cdef CodingUnit cu
     cdef Neighbours near
-    cdef int levels = 0, split, i
+    cdef int levels = 0, split, wanted, i
     if block.x >= layer.right or block.y >= layer.bottom:
         return 0
     if Coder is Writer:
@@ -84,7 +83,8 @@ cdef int code_tree(Coder* coder, const Layer* layer, Search* search, Block block
         return code_leaf(coder, layer, search, &cu)
     if shares_step(layer, block):
         near = neighbours_of(layer, block)
-        block.step_index = code_step(coder, layer, block, &near, choose_step(search, block, &near) if Coder is Writer else 0)
+        wanted = choose_step(search, block, &near) if Coder is Writer else 0
+        block.step_index = code_step(coder, layer, block, &near, wanted)
     for i in range(4 if split == QUARTERS else 2):
         levels += code_tree(coder, layer, search, child_of(block, split, i), depth + 1)
     return levels

@@ -10,8 +10,8 @@ from libc.stdint cimport int32_t, uint8_t
 from pyimgcomp._native.blocks.layers cimport Block
 from pyimgcomp._native.blocks.models cimport ESCAPE, UNTRANSFORMED, Models, symbol_price
 from pyimgcomp._native.blocks.residual cimport (
-    IDENTITY_FREQUENCY, MAX_LEVELS, MAX_NEAR, NEAR_SIZE, Contexts, Levels, Place, clear_rows, context_at, contexts_table,
-    kept_log2, last_of_diagonal, scan_of,
+    IDENTITY_FREQUENCY, MAX_LEVELS, MAX_NEAR, NEAR_SIZE, Contexts, Levels, Place, clear_rows, context_at,
+    contexts_table, kept_log2, last_of_diagonal, scan_of,
 )
 from pyimgcomp._native.entropy.rangecoder cimport bit_length, half_octaves
 from pyimgcomp._native.entropy.symbols cimport SymbolModel
@@ -31,8 +31,10 @@ cdef extern from "trellis.h" nogil:
 cdef float LEAST_LAST = 6
 # What the decoder's time for a level is worth, in bits.
 cdef float DECODING_TIME = 0.04
-# One smaller than this many half steps is expected to become 0.
-cdef float FAINT = 0.6
+# Small coefficients often become 0, so their expected points are lowered by up to this.
+cdef float FAINT = 0.4
+# In half steps; the syntax holds no more.
+cdef float LARGEST = 500000
 
 
 cdef void start_prices(Prices* prices) noexcept nogil:
@@ -48,7 +50,9 @@ cdef void start_prices(Prices* prices) noexcept nogil:
         prices.probabilities[i] = bits
 
 
-cdef inline void price_magnitudes(const float* probabilities, const SymbolModel* model, int least, float* out) noexcept nogil:
+cdef inline void price_magnitudes(
+    const float* probabilities, const SymbolModel* model, int least, float* out
+) noexcept nogil:
     """Symbol 0 stands for the magnitude `least`."""
     cdef int magnitude
     for magnitude in range(least, PRICED_MAGNITUDES):
@@ -83,7 +87,7 @@ cdef void update_prices(Prices* prices, Models* models, int groups) noexcept nog
 
 
 cdef inline float level_cost(const float* prices, int level, int odd, float size, float weight) noexcept nogil:
-    """Beside leaving the coefficient out. `size` is its magnitude, and `weight` a squared error's cost, in half steps."""
+    """Beside leaving the coefficient out. `size` and `weight`, a squared error's cost, are in half steps."""
     cdef float point = 2 * level - odd
     cdef float bits = prices[level] if level < ESCAPE else prices[<int>ESCAPE] + 2 + bit_length(level - ESCAPE)
     return bits + weight * point * (point - 2 * size)
@@ -108,7 +112,9 @@ cdef float quantize(
 ) noexcept nogil:
     """Returns the cost in bits beside coding nothing, or 0 with no levels if nothing is worth a try."""
     cdef int columns = 1 << kept_log2(block.log2_width), rows = 1 << kept_log2(block.log2_height)
-    cdef int diagonal = last_diagonal(spectrum.coefficients, spectrum.weights, columns, rows, LEAST_LAST, cost_of_nothing)
+    cdef int diagonal = last_diagonal(
+        spectrum.coefficients, spectrum.weights, columns, rows, LEAST_LAST, cost_of_nothing
+    )
     levels.count = 0
     if diagonal < 0:
         return 0
@@ -127,14 +133,15 @@ cdef float quantize(
     cdef const float* last_x = prices.last_x[group][block.log2_width - 2][block.log2_height - 2]
     cdef const float* last_y = prices.last_y[group][kept_log2(block.log2_height) - 2][0]
     cdef f8 costs = f8_all(1e30)
-    cdef float step, size, weight, opening
+    cdef float step, size, weight, opening, point
     cdef bint begins
     cdef Place place
     clear_rows(expected, min(diagonal + 1, rows) + 4)
     for i in range(last, -1, -1):
         place = scan[i]
         step = spectrum.step * spectrum.matrix[IDENTITY_FREQUENCY if group == UNTRANSFORMED else place.frequency]
-        size, weight = min(fabsf(spectrum.coefficients[place.at]) / step, 500000), spectrum.weights[place.at] * step * step
+        size = min(fabsf(spectrum.coefficients[place.at]) / step, LARGEST)
+        weight = spectrum.weights[place.at] * step * step
         even_prices = <const float*>prices.level[group][place.region]
         even_prices += context_at(contexts, expected + place.near) * QUANTIZERS * PRICED_MAGNITUDES
         odd_prices, begins = even_prices + PRICED_MAGNITUDES, False
@@ -151,7 +158,8 @@ cdef float quantize(
             opening = last_x[x_class] + last_y[x_class * LAST_CLASSES + half_octaves(place.y)]
             begins = trellis_begin(&costs, opening + prices.last_level[group][place.region][level] - even_prices[level])
         choices[i] = begins << 8 | trellis_step(&costs, branches[0][0], branches[0][1], branches[1][0], branches[1][1])
-        expected[place.near] = <int>min(max(min(size + <float>0.45, 2 * (size - FAINT) + <float>0.8), 0), <float>MAX_NEAR)
+        point = min(size + <float>0.45, 2 * size - FAINT)
+        expected[place.near] = <int>min(max(point, 0), <float>MAX_NEAR)
     f8_store(totals, costs)
     state = 0
     for i in range(8):

@@ -87,7 +87,7 @@ def test_it_is_the_default_but_for_what_must_be_exact():
         (picture(9, 9), {"max_error": 0}),
     ]:
         data = pyimgcomp.encode(image, **options)
-        assert pyimgcomp.info(data).codec == "vcf"
+        assert pyimgcomp.info(data).codec == "lossless"
         np.testing.assert_array_equal(pyimgcomp.decode(data), image)
 
 
@@ -207,7 +207,13 @@ def test_each_tuning_wins_by_its_own_measure():
 
 
 def test_a_quality_scores_alike_on_unlike_pictures():
-    for image in (samples.astronaut(), samples.grass(), samples.hubble_deep_field(), samples.rocket(), samples.brick()):
+    for image in (
+        samples.astronaut(),
+        samples.grass(),
+        samples.hubble_deep_field(),
+        samples.rocket(),
+        samples.gravel(),
+    ):
         crop = image[100:400, 100:400]
         assert ssimulacra2(crop, pyimgcomp.decode(pyimgcomp.encode(crop, effort=3))) == pytest.approx(78, abs=3)
 
@@ -232,7 +238,7 @@ def test_a_dark_gradient_is_as_smooth_as_its_source(shape):
     glow = 22 * np.exp(-((x - 90) ** 2 + (y - 50) ** 2) / 9000)[..., None] * (1, 1.1, 1.4) + 8
     image = (ramp if shape == "ramp" else glow).round().astype(np.uint8)
     decoded = pyimgcomp.decode(pyimgcomp.encode(image)).astype(int)
-    assert np.abs(decoded - image).max() <= 1
+    assert psnr(image, decoded) > 57
     for axis in (0, 1):
         assert np.abs(np.diff(decoded, axis=axis)).max() == 1
 

@@ -9,5 +9,5 @@ class Weights:
     visibility: list[NDArray[uint16]]
     def find_masking(self, source: Canvas, noises: Sequence[Sequence[float]], glare: float, threads: int) -> None: ...
     def set_plane(
-        self, plane: int, gains: Sequence[float], floors: Sequence[float], shares: Sequence[float]
+        self, plane: int, gains: Sequence[float], floors: Sequence[float], banding: float, shares: Sequence[float]
     ) -> None: ...

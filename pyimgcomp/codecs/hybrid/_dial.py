@@ -5,7 +5,7 @@ from pyimgcomp.codecs._embedded import encode_exactly
 from pyimgcomp.codecs.hybrid._content import has_few_colours
 from pyimgcomp.codecs.hybrid._encoder import Coded, Decisions, Encoder
 from pyimgcomp.codecs.hybrid._header import LOSSLESS
-from pyimgcomp.codecs.hybrid._quality import correction
+from pyimgcomp.codecs.hybrid._quality import corrected
 from pyimgcomp.core.arrays import Pixels, bit_depth
 from pyimgcomp.core.container import Payload
 from pyimgcomp.core.elementary import power
@@ -80,5 +80,5 @@ def _lossy_at_quality(encoder: Encoder, quality: float, effort: int) -> Coded:
         return encoder.code(step, quality, effort)
     coded = encoder.code(step, quality, effort, keep=True)
     score = Reference(encoder.colours, encoder.threads).score(encoder.colours_of(coded))
-    ratio = min(max(correction(quality, score), 1 / _REPLAY_RATIO), _REPLAY_RATIO)
-    return coded if ratio == 1 else encoder.code(step * ratio, quality, effort, decisions=coded.decisions)
+    better = corrected(step, quality, score)
+    return coded if better == step else encoder.code(better, quality, effort, decisions=coded.decisions)

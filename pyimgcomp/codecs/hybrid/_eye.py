@@ -29,6 +29,7 @@ _PLANES = (
     Sensitivity((0.03, 0.06, 0.145, 0.85, 4), (0.05, 0.1, 0.25, 0.58, 3.4), (76, 76, 76, 76), (1.15, 1.15)),
 )
 _GLARE = 0.68
+_BANDING = (5, 40, 20)
 # For each knot of a matrix, the share of an error's energy that is left at each scale.
 _RESPONSES = (
     (1, 0.999, 0.997, 0.987, 0.95),
@@ -57,7 +58,8 @@ def perceive(source: Canvas, threads: int) -> Perception:
         by_scale = [floors[n] + gains[n] * visibility[min(n, len(visibility) - 1)] for n in range(len(gains))]
         by_knot = [_dot(responses, by_scale) for responses in _RESPONSES]
         relative = [share / weight for share, weight in zip(_CODED_SHARES, by_knot, strict=True)]
-        weights.set_plane(number, gains, floors, [_dot(relative, scale) for scale in zip(*_RESPONSES, strict=True)])
+        shares = [_dot(relative, scale) for scale in zip(*_RESPONSES, strict=True)]
+        weights.set_plane(number, gains, floors, _BANDING[number], shares)
         tilts = [lowest + (highest - lowest) * n / (len(by_knot) - 1) for n in range(len(by_knot))]
         steps.append([tilt / math.sqrt(weight) for tilt, weight in zip(tilts, by_knot, strict=True)])
     unit = steps[0][0]

@@ -65,12 +65,13 @@ class EvenScale(QualityScale):
         return _FIT[0] + _FIT[1] * log(half_step) + _FIT[2] * log(error + 1e-3)
 
 
-def correction(quality: float, score: float) -> float:
-    """By what to multiply the step that gave this score, to come near enough to the quality's."""
+def corrected(step: float, quality: float, score: float) -> float:
+    """The step that should come near enough to the quality's score, given the score that this one had."""
     miss = _loss_at(quality) - log(101 - score)
     if abs(miss) < _TOLERANCE + _LEAST_CORRECTION or not _CORRECTED_QUALITIES[0] <= quality <= _CORRECTED_QUALITIES[1]:
-        return 1
-    return exp((miss - math.copysign(_TOLERANCE, miss)) / _LOSS_SLOPE)
+        return step
+    ratio = exp((miss - math.copysign(_TOLERANCE, miss)) / _LOSS_SLOPE)
+    return min(step * max(ratio, 0.5), step_for(quality) * _COARSEST)
 
 
 def _loss_at(quality: float) -> float:

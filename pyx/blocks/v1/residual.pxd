@@ -10,7 +10,7 @@ from pyimgcomp._native.blocks.residual cimport (
 )
 from pyimgcomp._native.blocks.transforms cimport KEPT
 from pyimgcomp._native.blocks.v1.models cimport LEVEL_FLAGS, UNTRANSFORMED, Models, flag, unary
-from pyimgcomp._native.entropy.mixing cimport Logistic, code_mixed, logistic_tables
+from pyimgcomp._native.entropy.mixing cimport Logistic, Mixer, code_mixed, logistic_tables
 from pyimgcomp._native.entropy.rangecoder cimport Model, Reader, bit_length, code_number, code_raw, half_octaves
 
 
@@ -42,11 +42,12 @@ cdef inline void read_levels(
     cdef int last = read_last(&reader, models, block, group), extent = scan[last].x + scan[last].y
     cdef int width_class = kept_log2(block.log2_width) - 2, height_class = kept_log2(block.log2_height) - 2
     cdef int progress_scale = (8 << 16) // (extent + 1), extent_class = min(half_octaves(extent) * 2 // 3, 7)
-    cdef int state = 0, count = 0, twins = 0, i, k, x, y, odd, near, activity, twin, magnitude, context, sign
+    cdef int state = 0, count = 0, twins = 0, i, k, x, y, odd, near, activity, band, twin, magnitude, context, sign
     cdef uint8_t[NEAR_PITCH * (KEPT + 4)] magnitudes
     cdef int8_t[NEAR_PITCH * (KEPT + 4)] signs
     cdef uint8_t* at
     cdef Model* opinions[4]
+    cdef Mixer* mixer
     memset(magnitudes, 0, NEAR_PITCH * (min(extent + 1, 4 << height_class) + 4))
     if group == UNTRANSFORMED:
         memset(signs, 0, NEAR_PITCH * (min(extent + 1, 4 << height_class) + 4))
@@ -55,8 +56,8 @@ cdef inline void read_levels(
         while first_plane and twins < first_plane.count and first_plane.places[twins] >= i:
             twin, twins = first_plane.points[twins] if first_plane.places[twins] == i else 0, twins + 1
         near = near_classes[min(near_sum(at), LAST_NEAR_BOUND)]
-        activity = (near > 0) + (near > 5)
-        opinions[0] = models.level[group][size_class(block)][(x + y > 0) + (x + y > 2) + (x + y > 5) + (x + y > 11)][near][odd]
+        activity, band = (near > 0) + (near > 5), (x + y > 0) + (x + y > 2) + (x + y > 5) + (x + y > 11)
+        opinions[0] = models.level[group][size_class(block)][band][near][odd]
         opinions[1] = models.level_by_surround[group][(state > 0) + odd][half_octaves(min(far_sum(at), 63))][
             half_octaves(min(at[1] + at[<int>NEAR_PITCH] + at[NEAR_PITCH + 1], 7))
         ]
@@ -70,7 +71,8 @@ cdef inline void read_levels(
         while magnitude < LEVEL_FLAGS:
             for k in range(4):
                 opinions[k] += magnitude > 0
-            if not code_mixed(&reader, tables, &models.mixers[group][magnitude][odd][activity], opinions, 4, LEARNING_SHIFT, 0):
+            mixer = &models.mixers[group][magnitude][odd][activity]
+            if not code_mixed(&reader, tables, mixer, opinions, 4, LEARNING_SHIFT, 0):
                 break
             magnitude += 1
         else:

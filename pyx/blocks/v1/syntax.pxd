@@ -10,8 +10,8 @@ from pyimgcomp._native.blocks.intra cimport Border
 from pyimgcomp._native.blocks.layers cimport (
     AREA, BLOCK_COPY, CHROMA_FROM_LUMA, COLOUR_UNIT, COLUMNS, DST, FROM_LUMA, GIVEN_SLOPES, IDENTITY, INTRA, LEAF,
     MAX_COLOURS, MID_LEVEL, MOTION, PALETTE, PALETTES, PITCH, PLANAR, QUARTERS, RECENT_COLOURS, REFERENCES, ROWS, SHARP,
-    SUPERBLOCK, Block, CodingUnit, Layer, Motion, Neighbours, can_split, count_coded, count_of_kind, height_of, scale_of,
-    size_class, width_of,
+    SUPERBLOCK, Block, CodingUnit, Layer, Motion, Neighbours, can_split, count_coded, count_of_kind, height_of,
+    scale_of, size_class, width_of,
 )
 from pyimgcomp._native.blocks.motion cimport MAX_VECTOR, list_candidates
 from pyimgcomp._native.blocks.v1.models cimport (
@@ -93,6 +93,7 @@ cdef inline void read_prediction(
     cdef Models* models = models_of(layer)
     cdef Model* motion = &models.motion[near.luma != NULL and near.luma.kind == MOTION][count_of_kind(near, MOTION)]
     cdef Model* palette = &models.palette[scale_of(cu.block)][count_of_kind(near, PALETTE)]
+    cdef Model* from_luma = &models.from_luma[count_of_kind(near, FROM_LUMA)]
     if layer.tools & (BLOCK_COPY | REFERENCES) and flag(reader, motion):
         cu.kind = MOTION
         if not layer.luma:
@@ -100,7 +101,7 @@ cdef inline void read_prediction(
     elif layer.tools & PALETTES and flag(reader, palette):
         cu.kind = PALETTE
         read_palette(reader, layer, cu)
-    elif layer.luma and layer.tools & CHROMA_FROM_LUMA and flag(reader, &models.from_luma[count_of_kind(near, FROM_LUMA)]):
+    elif layer.luma and layer.tools & CHROMA_FROM_LUMA and flag(reader, from_luma):
         cu.kind = FROM_LUMA
         read_from_luma(reader, models, cu)
     else:

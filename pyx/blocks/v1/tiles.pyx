@@ -50,8 +50,8 @@ cdef void read_leaf(Reader* reader, const Layer* layer, Block block) noexcept no
                 <Levels*>levels if plane else NULL,
             )
         reconstruct(
-            layer, plane, &cu, levels + plane, prediction + plane * AREA, layer.samples[plane] + offset_of(layer, block),
-            layer.pitch,
+            layer, plane, &cu, levels + plane, prediction + plane * AREA,
+            layer.samples[plane] + offset_of(layer, block), layer.pitch,
         )
     mark_done(layer, &cu)
 
@@ -128,7 +128,8 @@ cdef class Tile:
 
     cdef int read_layer(self, Reader* reader, const Layer* layer) except -1 nogil:
         """Returns 1 if it stopped early."""
-        cdef int count = ceil_div(layer.right - layer.left, SUPERBLOCK) * ceil_div(layer.bottom - layer.top, SUPERBLOCK), i
+        cdef int rows = ceil_div(layer.bottom - layer.top, SUPERBLOCK), i
+        cdef int count = rows * ceil_div(layer.right - layer.left, SUPERBLOCK)
         for i in range(count):
             if has_failed(reader) or self.cancelled:
                 return 1

@@ -67,10 +67,14 @@ def predict_angular(top, left, w, h, turn, gentle):
         taps[1] = 64 - sum(taps)
         if gentle and abs(turn) > (24, 14, 2, 0, 0)[bits // 2 - 2]:
             taps = [16 - t // 2, 32 - t // 2, 16 + t // 2, t // 2]
-        line = [top[i] if i >= 0 else left[min(-i * inverse_angle + 256 >> 9, h)] for i in range(x + whole, x + whole + 4)]
+        line = [
+            top[i] if i >= 0 else left[min(-i * inverse_angle + 256 >> 9, h)] for i in range(x + whole, x + whole + 4)
+        ]
         p = sum(tap * value for tap, value in zip(taps, line, strict=True)) + 32 >> 6
         if gentle and angle >= 0 and scale >= 0:
-            pull = left[min(y + 1 + ((x + 1) * inverse_angle + 256 >> 9), w + h)] - p if angle else left[y + 1] - left[0]
+            pull = (
+                left[min(y + 1 + ((x + 1) * inverse_angle + 256 >> 9), w + h)] - p if angle else left[y + 1] - left[0]
+            )
             p += pull * pdpc_weight(scale, x) + 32 >> 6
         result[y, x] = p
     return result
