@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def speed() -> Iterator[Figure]:
     yield race(f"Decoding time {at_score}", decodings, "AVIF", peer_threads=THREADS, at_most=1.3)
 
 
-def _encodings(coder: Coder, effort: int, name: str) -> list[tuple[Call, partial[bytes]]]:
+def _encodings(coder: Coder, effort: int, name: str) -> list[tuple[partial[bytes], partial[bytes]]]:
     mine, theirs = (curves("kodak", each, SSIMULACRA2) for each in (coder, peer(name)))
     return [
         (
@@ -106,7 +107,7 @@ def scale() -> Iterator[Figure]:
     yield from scaling("hybrid", slowdown=1.3, bytes_a_pixel=(22, 12), repeats=1)
 
 
-def _search_and_plain(image: object, target: dict[str, float]) -> tuple[Call, Call]:
+def _search_and_plain(image: object, target: dict[str, Any]) -> tuple[Call, Call]:
     """The plain one is at the quality that the search finds."""
     search = partial(pyimgcomp.encode, image, **target)
     return search, partial(pyimgcomp.encode, image, threads=THREADS, **pyimgcomp.info(search()).options)

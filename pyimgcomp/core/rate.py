@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 from pyimgcomp._native.metrics import distortion
 from pyimgcomp.core.arrays import Pixels
@@ -12,10 +13,6 @@ from pyimgcomp.core.errors import TargetError
 
 Coded = bytes | Payload
 
-# Stop this close to the target: half of what callers are promised.
-_CLOSE_DB = 0.05
-_CLOSE_SCORE = 0.25
-_CLOSE_RATIO = 1.01
 _NEARBY = 16
 # Scores crowd towards 100. The logarithm of their distance from a little above that goes evenly with the step.
 _ABOVE_SCORES = 101
@@ -44,9 +41,22 @@ class Dial(ABC):
         """A lossless one, if the codec has any. For a simple picture it can be smaller than the lossy ones."""
         return None
 
-    def draft(self) -> "Dial | None":
-        """A quicker dial, whose results at each step are nearly these."""
+    def draft(self) -> "Draft | None":
         return None
+
+
+class Draft(NamedTuple):
+    """A quicker dial, whose results at each step are nearly the real one's."""
+
+    dial: Dial
+    steps_an_octave: int  # of the quantiser's step
+
+
+class _Scale(NamedTuple):
+    """Of a target's margin."""
+
+    close: float  # enough to stop: half of what callers are promised
+    an_octave: float  # what halving a quantiser's step typically changes it by
 
 
 def squared_error(first: Pixels, second: Pixels) -> int:
@@ -64,7 +74,7 @@ def reach_psnr(dial: Dial, target: float, samples: int, peak: int) -> Coded:
         error = dial.squared_error(step)
         return 10 * log(peak**2 * samples / error) / log(10) - target if error else math.inf
 
-    coded, short = _reach(dial, margin, _CLOSE_DB)
+    coded, short = _reach(dial, margin, _Scale(0.05, 3.5))
     if short:
         best = math.floor((target - short) * 100) / 100
         raise TargetError(f"psnr={target:g} is out of reach; the nearest is {best:g} dB", best)
@@ -81,16 +91,16 @@ def reach_score(
         found = score(decode(dial.payload(step)) if pixels is None else pixels)
         return log((_ABOVE_SCORES - target) / (_ABOVE_SCORES - found))
 
-    coded, short = _reach(dial, margin, min(_CLOSE_SCORE / (_ABOVE_SCORES - target), 0.02))
+    coded, short = _reach(dial, margin, _Scale(min(0.25 / (_ABOVE_SCORES - target), 0.02), 0.48))
     if short:
         best = math.floor((_ABOVE_SCORES - (_ABOVE_SCORES - target) * exp(short)) * 100) / 100
         raise TargetError(f"score={target:g} is out of reach; the nearest is {best:g}", best)
     return coded
 
 
-def _reach(dial: Dial, margin: Callable[[Dial, int], float], close: float) -> tuple[Coded, float]:
+def _reach(dial: Dial, margin: Callable[[Dial, int], float], scale: _Scale) -> tuple[Coded, float]:
     """The payload, and by how much its margin falls short of 0."""
-    step, found = _search_after_draft(dial, margin, close)
+    step, found = _search_after_draft(dial, margin, scale)
     exact = dial.exact_payload()
     if exact is not None:
         return exact if found < 0 else min(exact, dial.payload(step), key=size_of), 0
@@ -112,32 +122,32 @@ def fit_size(dial: Dial, bpp: float, pixels: int, wrap: Callable[[Coded], bytes]
             best, smallest = data if spare >= 0 and len(data) >= len(best) else best, min(smallest, len(data))
         return spare
 
-    _search_after_draft(dial, margin, log(_CLOSE_RATIO))
+    _search_after_draft(dial, margin, _Scale(log(1.01), 0.62))
     if not best:
         least = math.ceil(8 * smallest / pixels * 1e5) / 1e5
         raise TargetError(f"bpp={bpp:g} is out of reach; the nearest is {least:g} bpp", least)
     return best
 
 
-def _search_after_draft(dial: Dial, margin: Callable[[Dial, int], float], close: float) -> tuple[int, float]:
+def _search_after_draft(dial: Dial, margin: Callable[[Dial, int], float], scale: _Scale) -> tuple[int, float]:
     draft = dial.draft()
-    hint = None if draft is None else _aim(lambda step: margin(draft, step), dial.finest)
-    return _search(lambda step: margin(dial, step), dial.finest, close, hint)
+    hint = None if draft is None else _aim(lambda step: margin(draft.dial, step), draft, scale.an_octave)
+    return _search(lambda step: margin(dial, step), dial.finest, scale.close, hint)
 
 
-def _aim(margin_at: Callable[[int], float], last: int) -> tuple[int, float] | None:
+def _aim(margin_at: Callable[[int], float], draft: Draft, an_octave: float) -> tuple[int, float] | None:
     """Roughly where the margin is 0, and its slope there, by the secant method."""
-    before, then = last // 2, margin_at(last // 2)
-    latest = before + (last // 10 if then < 0 else -last // 10)
-    for _ in range(4):
-        now = margin_at(latest)
-        slope = (now - then) / (latest - before)
-        if not 0 < slope < math.inf:
+    step, slope = draft.dial.finest // 2, an_octave / draft.steps_an_octave
+    before: tuple[int, float] | None = None
+    for _ in range(5):
+        margin = margin_at(step)
+        slope = (margin - before[1]) / (step - before[0]) if before else slope
+        if not (0 < slope < math.inf and math.isfinite(margin)):
             return None
-        before, then, latest = latest, now, min(max(round(latest - now / slope), 0), last)
-        if abs(latest - before) <= last // 12:
+        before, step = (step, margin), min(max(round(step - margin / slope), 0), draft.dial.finest)
+        if abs(step - before[0]) <= draft.steps_an_octave // 3:
             break
-    return latest, slope
+    return step, slope
 
 
 def _search(

@@ -207,14 +207,8 @@ def test_each_tuning_wins_by_its_own_measure():
 
 
 def test_a_quality_scores_alike_on_unlike_pictures():
-    for image in (
-        samples.astronaut(),
-        samples.grass(),
-        samples.hubble_deep_field(),
-        samples.rocket(),
-        samples.gravel(),
-    ):
-        crop = image[100:400, 100:400]
+    for name in ("astronaut", "grass", "hubble_deep_field", "rocket", "gravel"):
+        crop = getattr(samples, name)()[100:400, 100:400]
         assert ssimulacra2(crop, pyimgcomp.decode(pyimgcomp.encode(crop, effort=3))) == pytest.approx(78, abs=3)
 
 

@@ -11,12 +11,12 @@ from pyimgcomp.core.container import Payload
 from pyimgcomp.core.elementary import power
 from pyimgcomp.core.fields import varint
 from pyimgcomp.core.perceptual import Reference
-from pyimgcomp.core.rate import Dial, squared_error
+from pyimgcomp.core.rate import Dial, Draft, squared_error
 
 # The dial's steps are even in the logarithm of the quantiser's, down from MAX_STEP.
 _OCTAVES, _STEPS_AN_OCTAVE = 11, 512
 # Decisions made at one step serve for another that is within this ratio.
-_REPLAY_RATIO = 1.25
+_REPLAY_RATIO = 1.35
 # A result's score is checked where the metric holds, and while the memory that it takes does not matter.
 _LEAST_CHECKED_EFFORT, _LEAST_CHECKED_SIDE, _MOST_CHECKED_PIXELS = 3, 256, 1 << 22
 
@@ -49,8 +49,8 @@ class QualityDial(Dial):
         image = self.encoder.image
         return exact_payload(self.encoder) if bit_depth(image) > 8 or has_few_colours(image) else None
 
-    def draft(self) -> Dial | None:
-        return QualityDial(self.encoder, 1) if self.effort > 2 else None
+    def draft(self) -> Draft | None:
+        return Draft(QualityDial(self.encoder, 1), _STEPS_AN_OCTAVE) if self.effort > 2 else None
 
     def _code(self, dialled: int) -> None:
         step, kept = MAX_STEP * power(2, -dialled / _STEPS_AN_OCTAVE), self._decisions

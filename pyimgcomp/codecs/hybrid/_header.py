@@ -54,9 +54,8 @@ class Header(NamedTuple):
         black = cursor.number("black level", 0, 65535) if frame.bit_depth > 8 else 0
         white = cursor.number("white level", black, 65535) if frame.bit_depth > 8 else 255
         ranges = [(cursor.number("least sample", 0, 1023), cursor.number("greatest sample", 0, 1023)) for _ in planes]
-        knots = [
-            [cursor.number("weight", 1, MAX_KNOT) for _ in range(_KNOT_COUNT)] for _ in planes if flags & _FOR_THE_EYE
-        ]
+        matrices = planes if flags & _FOR_THE_EYE else ()
+        knots = [[cursor.number("weight", 1, MAX_KNOT) for _ in range(_KNOT_COUNT)] for _ in matrices]
         filters = Filters.parse(cursor, len(planes))
         if cursor.rest():
             raise FormatError("bytes follow the end of the payload's head")

@@ -235,9 +235,8 @@ class Layer:
         if self.luma:
             return [self.follow(plane, x, y, w, h) for plane in self.planes]
         near = [self.at(x + i, y + j) for i, j in ((-1, h - 1), (w - 1, -1), (w, -1), (-1, -1))]
-        listed = list(
-            dict.fromkeys([each.motion for each in near if each and each.kind == MOTION] + self.recent_motions)
-        )
+        motions = [each.motion for each in near if each and each.kind == MOTION]
+        listed = list(dict.fromkeys(motions + self.recent_motions))
         block.new = self.is_listed("candidate", block.size)
         if block.new:
             block.motion = tuple(listed[0][n] + 4 * self.signed(("vector", n), ("vector_sign", n)) for n in range(2))

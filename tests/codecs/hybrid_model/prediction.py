@@ -53,8 +53,8 @@ def predict_intra(top, left, w, h, mode, gentle):
 
 def predict_angular(top, left, w, h, turn, gentle):
     bits, angle = (w * h).bit_length() - 1, sign(turn) * ANGLES[abs(turn)]
-    inverse_angle = (16384 + abs(angle) // 2) // abs(angle) if angle else 0
-    scale = min(2, h.bit_length() - (3 * inverse_angle - 2).bit_length() + 8) if angle else bits - 2 >> 2
+    inverse = (16384 + abs(angle) // 2) // abs(angle) if angle else 0
+    scale = min(2, h.bit_length() - (3 * inverse - 2).bit_length() + 8) if angle else bits - 2 >> 2
     result = np.zeros((h, w), int)
     for y, x in np.ndindex(h, w):
         whole, t = divmod((y + 1) * angle, 32)
@@ -67,14 +67,10 @@ def predict_angular(top, left, w, h, turn, gentle):
         taps[1] = 64 - sum(taps)
         if gentle and abs(turn) > (24, 14, 2, 0, 0)[bits // 2 - 2]:
             taps = [16 - t // 2, 32 - t // 2, 16 + t // 2, t // 2]
-        line = [
-            top[i] if i >= 0 else left[min(-i * inverse_angle + 256 >> 9, h)] for i in range(x + whole, x + whole + 4)
-        ]
+        line = [top[i] if i >= 0 else left[min(-i * inverse + 256 >> 9, h)] for i in range(x + whole, x + whole + 4)]
         p = sum(tap * value for tap, value in zip(taps, line, strict=True)) + 32 >> 6
-        if gentle and angle >= 0 and scale >= 0:
-            pull = (
-                left[min(y + 1 + ((x + 1) * inverse_angle + 256 >> 9), w + h)] - p if angle else left[y + 1] - left[0]
-            )
+        if gentle and angle >= 0 and scale >= 0 and x < 3 << scale:
+            pull = left[y + 1 + ((x + 1) * inverse + 256 >> 9)] - p if angle else left[y + 1] - left[0]
             p += pull * pdpc_weight(scale, x) + 32 >> 6
         result[y, x] = p
     return result
