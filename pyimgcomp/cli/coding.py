@@ -60,7 +60,9 @@ def encode(source: str, target: str, scheduler: str | None, jobs: int | None, ov
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @click.option("--codec", metavar="|".join(CODECS), help="By default it is known by IN's content.")
-@click.option("--format", "file_format", metavar="EXT", help="By default OUT's extension, or png for - and folders.")
+@click.option(
+    "--format", "file_format", metavar="EXT", help="By default OUT's extension, a folder's own names, or png."
+)
 @shell.flag_for(OUTPUT_QUALITY)
 @click.option(
     "--region", metavar="LEFT,TOP,RIGHT,BOTTOM", help="Only this part; the right and bottom edges lie outside it."

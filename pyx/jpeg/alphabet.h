@@ -7,8 +7,10 @@ enum { ZERO_SYMBOL = 7, LARGEST_BINNED = 17 };
 /* The first symbol's bin ends where its entry says, and the two outer ones have no fixed number of bits. */
 static const signed char BIN_STARTS[15] = {-17, -17, -9, -5, -3, -2, -1, 0, 1, 2, 3, 4, 6, 10, 18};
 static const uint8_t BIN_BITS[15] = {1, 3, 2, 1, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3, 1};
+/* From the residual -18 to 18. */
 static const uint8_t SYMBOL_OF[2 * LARGEST_BINNED + 3] = {
-    0, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11, 11, 12, 12, 12, 12, 13, 13, 13, 13, 13, 13, 13, 13, 14,
+    0, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 4, 5, 6, 7,
+    8, 9, 10, 11, 11, 12, 12, 12, 12, 13, 13, 13, 13, 13, 13, 13, 13, 14,
 };
 
 /* By the scale's level, which is in thirds of an octave: the low bits of a residual that are left raw. */

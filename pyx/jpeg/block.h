@@ -5,7 +5,7 @@
 #pragma once
 #include "lanes.h"
 
-/* Inlined into one function, the portable lanes take the compiler ten times as long. */
+/* Inlined into one function, the portable lanes take the compiler five times as long. */
 #if defined(__AVX2__) || !defined(__GNUC__)
 #define KERNEL INLINE
 #else
@@ -56,24 +56,29 @@ INLINE i32x8 i32_pair(i32x8 low, i32x8 high) { return i32_or(i32_and(low, i32_al
 /* Lanes of one type as the other. They hold the same bytes. */
 INLINE i16x16 as_shorts(i32x8 a) { return i16_load(&a); }
 
+INLINE i16x16 add_at(const int16_t *a, const int16_t *b, int at) { return i16_add(i16_load(a + at), i16_load(b + at)); }
+
 KERNEL void start_block(const Neighbours *near) {
     Block *own = near->own;
     i16x16 zeros = i16_load(near->left->sizes); /* or the compiler would make a slow string instruction of the loop */
     for (size_t at = 0; at < offsetof(Block, unused); at += 32) i16_store((char *)own + at, zeros);
+    const Block *left = near->left, *above = near->above, *corner = near->above_left, *right = near->above_right;
     for (int at = ORIGIN; at < ORIGIN + 128; at += 16) {
-        i16x16 recent = i16_add(i16_add(i16_load(near->left->sizes + at), i16_load(near->above->sizes + at)),
-                                i16_add(i16_load(near->above_left->sizes + at), i16_load(near->above_right->sizes + at)));
-        i16x16 usual = i16_add(i16_add(i16_load(near->left->usual_sizes + at), i16_load(near->above->usual_sizes + at)),
-                               i16_add(i16_load(near->left->usual_sizes + at), i16_load(near->above_right->usual_sizes + at)));
-        i16_store(own->usual_sizes + at, i16_add(i16_mul_fraction(recent, i16_all(2048)), i16_mul_fraction(usual, i16_all(6144))));
+        i16x16 recent = i16_add(add_at(left->sizes, above->sizes, at), add_at(corner->sizes, right->sizes, at));
+        i16x16 usual = i16_add(add_at(left->usual_sizes, above->usual_sizes, at),
+                               add_at(left->usual_sizes, right->usual_sizes, at));
+        /* A quarter of the recent mean, and three quarters of the usual one. */
+        usual = i16_add(i16_mul_fraction(recent, i16_all(2048)), i16_mul_fraction(usual, i16_all(6144)));
+        i16_store(own->usual_sizes + at, usual);
     }
 }
 
 KERNEL void update_usual_profile(const Neighbours *near) {
+    const Block *left = near->left, *above = near->above, *corner = near->above_left, *right = near->above_right;
     for (int at = 0; at < 16; at += 8) {
-        i32x8 recent = i32_add(i32_load(near->above_left->profile + at), i32_load(near->above_right->profile + at));
-        recent = i32_add(recent, i32_add(i32_load(near->left->profile + at), i32_load(near->above->profile + at)));
-        i32x8 usual = i32_add(i32_load(near->left->usual_profile + at), i32_load(near->above_right->usual_profile + at));
+        i32x8 recent = i32_add(i32_load(corner->profile + at), i32_load(right->profile + at));
+        recent = i32_add(recent, i32_add(i32_load(left->profile + at), i32_load(above->profile + at)));
+        i32x8 usual = i32_add(i32_load(left->usual_profile + at), i32_load(right->usual_profile + at));
         i32_store(near->own->usual_profile + at, i32_shift_right(i32_add(recent, i32_mul(usual, i32_all(6))), 4));
     }
 }

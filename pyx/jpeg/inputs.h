@@ -1,4 +1,4 @@
-/* The networks' inputs. docs/formats/jpeg.md lists them in this order. */
+/* What is known of a diagonal before it is coded. docs/formats/jpeg.md lists the networks' inputs in this order. */
 #pragma once
 #include "prediction.h"
 
@@ -25,16 +25,23 @@ INLINE int logarithm(int a) {
     return (bits >> 15) - ((127 + 5) << 8);
 }
 
-INLINE void store_logarithms(void *at, i32x8 first, i32x8 second) { i32_store(at, i32_pair(logarithms(first), logarithms(second))); }
+INLINE void store_logarithms(void *at, i32x8 first, i32x8 second) {
+    i32_store(at, i32_pair(logarithms(first), logarithms(second)));
+}
 
 /* Pair i has entries i and i + 8. */
-KERNEL void profile_features(int16_t *out, const int32_t *profile) { store_logarithms(out, i32_load(profile), i32_load(profile + 8)); }
+KERNEL void profile_features(int16_t *out, const int32_t *profile) {
+    store_logarithms(out, i32_load(profile), i32_load(profile + 8));
+}
 
 INLINE i32x8 sum_of_two(const int16_t *a, const int16_t *b) { return i32_add(i32_from_shorts(a), i32_from_shorts(b)); }
 
 /* The two coefficients beside each, on the next diagonal or on the one before. */
 INLINE i32x8 higher(const int16_t *at) { return sum_of_two(at + 8, at + 9); }
 INLINE i32x8 lower(const int16_t *at) { return sum_of_two(at - 8, at - 9); }
+
+/* By v, the sizes summed down each coefficient's column. */
+INLINE const int16_t *columns_at(const Block *block, int diagonal) { return block->column_sizes + 14 - diagonal; }
 
 INLINE i32x8 taps_as_sizes(i32x8 taps, i32x8 inverses) { return i32_shift_right(i32_mul(i32_abs(taps), inverses), 13); }
 
@@ -74,15 +81,17 @@ KERNEL void lane_features(const Neighbours *near, const Prediction *made, int di
     i32_store(out[0], i32_pair(logarithms(i32_load(centres->sizes)), i32_shift_left(i32_load(centres->fractions), 6)));
     store_logarithms(out[1], i32_from_shorts(left), i32_from_shorts(above));
     store_logarithms(out[2], i32_from_shorts(own + 8), i32_from_shorts(own + 9));
-    store_logarithms(out[3], i32_from_shorts(usual), i32_add(sum_of_two(own + 16, own + 17), i32_from_shorts(own + 18)));
-    store_logarithms(out[4], i32_from_shorts(near->own->row_sizes), i32_from_shorts(near->own->column_sizes + 14 - diagonal));
+    i32x8 two_higher = i32_add(sum_of_two(own + 16, own + 17), i32_from_shorts(own + 18));
+    store_logarithms(out[3], i32_from_shorts(usual), two_higher);
+    store_logarithms(out[4], i32_from_shorts(near->own->row_sizes), i32_from_shorts(columns_at(near->own, diagonal)));
     store_logarithms(out[5], i32_add(higher(left), higher(above)), i32_add(lower(left), lower(above)));
     store_logarithms(out[6], taps_as_sizes(disagreement(near, made, diagonal), inverses),
                      taps_as_sizes(i32_add(i32_abs(across), i32_abs(down)), inverses));
-    store_logarithms(out[7], i32_from_shorts(near->left->row_sizes), i32_from_shorts(near->above->column_sizes + 14 - diagonal));
+    store_logarithms(out[7], i32_from_shorts(near->left->row_sizes), i32_from_shorts(columns_at(near->above, diagonal)));
     store_logarithms(out[8], higher(usual), sum_of_two(near->above_left->sizes + at, near->above_right->sizes + at));
     if (!is_guided) return;
     i32x8 explained = i32_sub(i32_load(made->whole), i32_load(made->spatial));
-    store_logarithms(out[9], taps_as_sizes(i32_load(made->guides[0]), inverses), taps_as_sizes(i32_load(made->guides[1]), inverses));
+    store_logarithms(out[9], taps_as_sizes(i32_load(made->guides[0]), inverses),
+                     taps_as_sizes(i32_load(made->guides[1]), inverses));
     store_logarithms(out[10], taps_as_sizes(explained, inverses), lower(usual));
 }

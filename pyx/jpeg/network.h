@@ -42,7 +42,8 @@ KERNEL void activate(int16_t *hidden, const int16_t *sums, const int16_t *bias) 
 /* In 1/128ths. */
 KERNEL int output_logit(const int16_t *hidden, const int16_t *weights) {
     i32x8 sum = i32_all(0);
-    for (int unit = 0; unit < UNITS; unit += 16) sum = i32_add(sum, i16_dot_pairs(i16_load(hidden + unit), i16_load(weights + unit)));
+    for (int unit = 0; unit < UNITS; unit += 16)
+        sum = i32_add(sum, i16_dot_pairs(i16_load(hidden + unit), i16_load(weights + unit)));
     return i32_sum(sum) >> LOGIT_SHIFT;
 }
 

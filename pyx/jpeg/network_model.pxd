@@ -37,6 +37,7 @@ cdef enum:
     NETWORK_RATE_BITS = 7
     OUTPUT_RATE_BITS = 7
     GAIN_STEP = 32
+    MIDDLE_EXTENT = 768  # as an input, an extent is in 1/128ths and less this
 
 # The network, run up to its last layer for one extent or residual.
 cdef struct Hidden:
@@ -116,9 +117,9 @@ cdef inline int code_extent(Coder* coder, Band* band, const Site* site) noexcept
     cdef int16_t[2 * GUIDED_EXTENT_PAIRS] inputs
     cdef int32_t[UNITS] sums
     cdef Hidden hidden
-    inputs[0], inputs[1] = 128 * near.left.extent - 768, 128 * near.above.extent - 768
-    inputs[2] = 64 * (near.above_left.extent + near.above_right.extent) - 768
-    inputs[3] = 2 * near.own.usual_extent - 768
+    inputs[0], inputs[1] = 128 * near.left.extent - MIDDLE_EXTENT, 128 * near.above.extent - MIDDLE_EXTENT
+    inputs[2] = 64 * (near.above_left.extent + near.above_right.extent) - MIDDLE_EXTENT
+    inputs[3] = 2 * near.own.usual_extent - MIDDLE_EXTENT
     profile_features(&inputs[4], near.left.profile)
     profile_features(&inputs[20], near.above.profile)
     profile_features(&inputs[36], near.own.usual_profile)
@@ -143,7 +144,7 @@ cdef inline void shared_features(const Site* site, int diagonal, int16_t* out) n
     out[2] = logarithm(neighbours_so_far(near, diagonal))
     out[3] = logarithm(near.own.profile[diagonal + 1])
     out[4] = logarithm(near.left.profile[diagonal] + near.above.profile[diagonal])
-    out[5] = 2 * near.own.usual_extent - 768
+    out[5] = 2 * near.own.usual_extent - MIDDLE_EXTENT
     out[6] = logarithm(near.left.profile[TOTAL] + near.above.profile[TOTAL])
     out[7] = 512 * (site.surroundings >= NOTHING_ABOVE)
     if site.kind:

@@ -82,10 +82,11 @@ cdef inline int code_quick_residual(Coder* coder, Table* table, int shift, int r
 
 cdef inline int code_quick_extent(Coder* coder, Band* band, const Site* site) noexcept nogil:
     cdef const Neighbours* near = &site.near
+    # In about quarters of a diagonal.
     cdef int expected = (72 * (near.left.extent + near.above.extent) + 2 * near.own.usual_extent + 32) >> 6
     cdef int hint, extent = extent_of(band, site) if Coder is Writer else 0
     cdef Sample* sample
-    if site.kind == 0:
+    if site.kind == 0:  # how large the neighbours' coefficients are for their extents
         hint = logarithm(near.left.profile[TOTAL] + near.above.profile[TOTAL])
         hint = min(max(hint - 24 * expected + 128, 0) >> 8, 3)
     elif site.kind == 1:

@@ -36,12 +36,13 @@ INLINE void scale_inputs(const Neighbours *near, const Prediction *made, int dia
     out[4] = i16_load(above);
     out[5] = i16_add(i16_load_halves(left - 8, left - 9), i16_load_halves(above - 8, above - 9));
     out[6] = i16_load(near->own->usual_sizes + at);
-    out[7] = i16_load_halves(near->own->column_sizes + 14 - diagonal, near->own->usual_sizes + at - 8);
-    out[8] = i16_load_halves(near->left->row_sizes, near->above->column_sizes + 14 - diagonal);
+    out[7] = i16_load_halves(columns_at(near->own, diagonal), near->own->usual_sizes + at - 8);
+    out[8] = i16_load_halves(near->left->row_sizes, columns_at(near->above, diagonal));
     out[9] = i16_load_halves(left + 9, above + 9);
     out[10] = halves_of(i32_load(centres->sizes), taps_as_sizes(disagreement(near, made, diagonal), inverses));
     if (is_guided)
-        out[11] = halves_of(taps_as_sizes(i32_load(made->guides[0]), inverses), taps_as_sizes(i32_load(made->guides[1]), inverses));
+        out[11] = halves_of(taps_as_sizes(i32_load(made->guides[0]), inverses),
+                            taps_as_sizes(i32_load(made->guides[1]), inverses));
 }
 
 /* For each v, FRACTION_CLASSES times the level of its scale, plus the class of its fraction. `inputs` may be NULL. */
@@ -56,11 +57,13 @@ KERNEL void scale_contexts(const Neighbours *near, const Prediction *made, int d
         if (inputs) i16_store(inputs + 16 * i, sizes[i]);
     }
     i16_store(halves, sum);
-    i32x8 level = i16_dot_pairs(as_shorts(i32_pair(logarithms(sum_of_two(halves, halves + 8)), i32_all(1024))), i16_load(weights->slopes[0]));
+    i16x16 own_inputs = as_shorts(i32_pair(logarithms(sum_of_two(halves, halves + 8)), i32_all(1024)));
+    i32x8 level = i16_dot_pairs(own_inputs, i16_load(weights->slopes[0]));
     level = i32_add(level, i32_add(i16_dot_pairs(all_two(shared[0], shared[1]), i16_load(weights->slopes[1])),
                                    i16_dot_pairs(all_two(shared[2], shared[3]), i16_load(weights->slopes[2]))));
     level = i32_min(i32_max(i32_shift_right(level, SCALE_BITS), i32_all(0)), i32_all(SCALE_LEVELS - 1));
     i32x8 fraction = i32_abs(i32_load(centres->fractions));
-    i32x8 less = i32_add(i32_add(i32_greater(fraction, i32_all(1)), i32_greater(fraction, i32_all(4))), i32_greater(fraction, i32_all(9)));
-    i32_store(out, i32_sub(i32_shift_left(level, 2), less));
+    i32x8 negated_class = i32_add(i32_greater(fraction, i32_all(1)), i32_greater(fraction, i32_all(4)));
+    negated_class = i32_add(negated_class, i32_greater(fraction, i32_all(9)));
+    i32_store(out, i32_sub(i32_shift_left(level, 2), negated_class));
 }

@@ -16,6 +16,8 @@ from pyimgcomp._native.jpeg.states cimport PREDICTED, PREDICTOR_SIZE, SURROUNDIN
 cdef enum:
     EDGE_DIAGONALS = 8  # those that have a coefficient in the first row and column
     LEAST_GUIDE_ENERGY = 4096
+    SOME_IMBALANCE = 160  # logarithms of a ratio, in 1/256ths of an octave
+    GREAT_IMBALANCE = 416
 
 # What the training tool sees of one extent or residual.
 cdef struct Sample:
@@ -109,7 +111,8 @@ cdef inline int predicted_as(const Block* own, int diagonal) noexcept nogil:
     if diagonal:
         return diagonal
     cdef int imbalance = logarithm(own.row_sizes[0] + SIZE_UNIT) - logarithm(own.column_sizes[14] + SIZE_UNIT)
-    return (DIAGONALS + 2 * (imbalance > 0) + (abs(imbalance) >= 416)) & -(abs(imbalance) >= 160)
+    cdef int one_sided = DIAGONALS + 2 * (imbalance > 0) + (abs(imbalance) >= GREAT_IMBALANCE)
+    return one_sided & -(abs(imbalance) >= SOME_IMBALANCE)
 
 
 cdef inline void predict(Band* band, const Site* site, bint is_guided, Diagonal* diagonal) noexcept nogil:

@@ -14,7 +14,7 @@ from pyimgcomp.codecs import jpeg
 from pyimgcomp.codecs.jpeg import _coefficients, _first_steps, _markers, _packing, _scans, _tables
 from pyimgcomp.core import container
 from pyimgcomp.core.fields import Cursor
-from tests.codecs.jpeg_model import QuickBand
+from tests.codecs.jpeg_model import NetworkBand, QuickBand
 from tests.codecs.jpeg_writer import SEQUENTIAL, progression, random_planes, segment, write_jpeg
 from tests.support import DATA, ROOT, data_files, needs_data, picture, sample
 
@@ -162,16 +162,19 @@ def test_a_picture_saved_twice_gives_up_its_first_steps(first, second, progressi
     assert size < 0.98 * len(pack_jpeg(twice))
 
 
-@pytest.mark.parametrize(("mode", "quality", "effort"), [("RGB", 85, 5), ("CMYK", 99, 6), ("L", 30, 1)])
-def test_the_format_page_is_enough_to_decode_the_quick_model(mode, quality, effort):
-    pixels = sample("coffee")[40:72, 30:78].copy()
-    pixels[:20, :28] = 200
+@pytest.mark.parametrize(
+    ("mode", "quality", "effort"), [("RGB", 85, 5), ("CMYK", 99, 6), ("L", 30, 1), ("RGB", 92, 9), ("CMYK", 60, 7)]
+)
+def test_the_format_page_is_enough_to_write_a_decoder(mode, quality, effort):
+    pixels = sample("coffee")[40:72, 30:70].copy()
+    pixels[:20, :20] = 200
     data = saved(pixels, mode, quality=quality)
     (frame, _, steps), coded = _markers.read_headers(data, 0), contents(pack_jpeg(data, effort)).pictures[0].coded
     assert coded[:4] == bytes([effort, 1, frame.rows, 0])
     factors = [(component.wide, component.high) for component in frame.components]
-    decoded = QuickBand(coded[4:], effort).decode(factors, steps, frame.columns, frame.rows)
-    assert decoded == [plane.tolist() for plane in planes_of(data)]
+    band = (NetworkBand if effort >= 7 else QuickBand)(coded[4:], effort)
+    decoded = band.decode(factors, steps, frame.columns, frame.rows)
+    assert decoded == [plane.reshape(-1, 64).tolist() for plane in planes_of(data)]
 
 
 def test_a_drawing_gets_the_network_unless_time_matters_most():

@@ -10,7 +10,7 @@ from pyimgcomp.codecs.jpeg._scans import Plane
 
 Integers = NDArray[np.int64]
 
-_MOST_BLOCKS = 8192
+_FEWEST_BLOCKS, _MOST_BLOCKS = 256, 8192  # to look at
 _BIT = 256
 _COST_OF_A_STEP = 48 * _BIT  # to store it, and to learn its remainders
 
@@ -19,7 +19,7 @@ def find(plane: Plane, steps: list[int]) -> list[int]:
     """By zigzag position: the earlier step, or 0 if there is none that is worth using."""
     blocks = plane.reshape(-1, 64)
     blocks = blocks[:: len(blocks) // _MOST_BLOCKS | 1]
-    if not _has_combs(blocks):
+    if len(blocks) < _FEWEST_BLOCKS or not _has_combs(blocks):
         return [0] * 64
     return [_first_step(np.abs(values), step) for values, step in zip(blocks.T, steps, strict=True)]
 
