@@ -7,6 +7,7 @@ The weights are part of the format: changing them needs a new bitstream version.
 
 import argparse
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,10 @@ from pyimgcomp.codecs.lossless._predictors import Planes, Search
 from pyimgcomp.core.arrays import Pixels
 
 CROP = (64, 128)
-FIRST_RATE, LAST_RATE = 384, 4
+CROPS_A_ROUND = 25
+# Now and then a run ends with one curve all but unused, and codes 2% worse. With these rates none does.
+FIRST_RATES = 192, 192, 192, 112, 192
+LAST_RATE, DECAY = 4, 3e-4
 SEARCHES = Search(7, (4, 3), 48, 1, 0), Search(13, (8, 6), 48, 1, 0)
 
 
@@ -59,26 +63,28 @@ def random_weights(design: _design.Design, rng: np.random.Generator) -> NDArray[
     return np.concatenate([*hidden, outputs.ravel()]).astype(np.int16)
 
 
-def train(number: int, pictures: list[Pixels], arrays: list[Pixels], count: int) -> list[NDArray[np.int16]]:
-    design, rng, schedule = _design.DESIGNS[number], np.random.default_rng(0), _design.Schedule(1, 2, 0, 0, 1)
-    networks = [
-        Network(design.inputs, design.hidden, random_weights(design, rng), schedule) for _ in range(_design.ROLES)
-    ]
-    effort = _planes.Effort(number, schedule, SEARCHES[number > 0])
-    for done, crop in zip(range(count), crops(pictures, arrays, rng), strict=False):
-        for network in networks:
-            network.first_rate = network.last_rate = LAST_RATE + int((FIRST_RATE - LAST_RATE) * (1 - done / count) ** 2)
-        _planes.encode_with(networks.__getitem__, crop, max(int(crop.max()), 255), False, effort)
-    return [network.learnt_weights() for network in networks]
+def train(number: int, pictures: list[Pixels], arrays: list[Pixels], rounds: int) -> list[NDArray[np.int16]]:
+    """Weights shrink after each round, or they would wander until units died."""
+    design, rng = _design.DESIGNS[number], np.random.default_rng(0)
+    weights, endless = [random_weights(design, rng) for _ in range(_design.ROLES)], crops(pictures, arrays, rng)
+    for done in range(rounds):
+        rate = LAST_RATE + int((FIRST_RATES[number] - LAST_RATE) * (1 - done / rounds) ** 2)
+        effort = _planes.Effort(number, _design.Schedule(1, 2, rate, rate, 1), SEARCHES[number > 0])
+        shrunk = [np.rint(each * (1 - DECAY * rate)).astype(np.int16) for each in weights]
+        networks = [Network(design.inputs, design.hidden, each, effort.schedule) for each in shrunk]
+        for crop in islice(endless, CROPS_A_ROUND):
+            _planes.encode_with(networks.__getitem__, crop, max(int(crop.max()), 255), False, effort)
+        weights = [network.learnt_weights() for network in networks]
+    return weights
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--crops", type=int, default=5000, help="for each size of network")
+    parser.add_argument("--rounds", type=int, default=160, help="for each size of network")
     options = parser.parse_args()
     pictures, arrays = sources(options.folder)
-    weights = [each for n in range(len(_design.DESIGNS)) for each in train(n, pictures, arrays, options.crops)]
+    weights = [each for n in range(len(_design.DESIGNS)) for each in train(n, pictures, arrays, options.rounds)]
     np.concatenate(weights).astype("<i2").tofile(_design.PRIORS)
 
 

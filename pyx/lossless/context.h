@@ -1,8 +1,9 @@
-/* What is known of a sample before it is coded: a linear prediction, the size of nearby errors, the network's inputs. */
+/* What is known of a sample before it is coded: a linear prediction, nearby errors, and the network's inputs. */
 #pragma once
 #include "network.h"
 
 enum { MOST_TAPS = 96, MOST_ERROR = (1 << 20) - 1024, MOST_INPUT = 2047 };
+enum { LOCAL_RATE = 64, MOST_MISS = 255, DRIFT = 5000 }; /* of each row's own weights */
 enum { WEST = -STEP_WORDS, NORTH = -SKEW * STEP_WORDS - 1, NORTH_EAST = NORTH - WEST, NORTH_WEST = NORTH + WEST };
 enum { GUESS, LEVEL, WIDE, EDGE, NEAR, SCALE, BIAS, SUMMARIES }; /* the last inputs */
 
@@ -26,21 +27,22 @@ typedef struct {
     int16_t local[MOST_TAPS][ROWS + 32]; /* each row's own weights, from 16 on */
 } Context;
 
-/* Move on a column, and tell whether any row has a sample to code. One that is left out is negative. */
-KERNEL int advance_rows(Context *restrict c, const int32_t *restrict samples, int width, int height, int period, int has_gaps) {
-    int32_t any = 0, gap_bit = has_gaps ? INT32_MIN : 0;
+/* Move on a column, and give a bit for each row that has a sample to code. In a gap the sample is negative. */
+KERNEL uint32_t advance_rows(Context *restrict c, const int32_t *restrict samples, int width, int height, int period,
+                             int has_gaps) {
     EACH_ROW {
         int32_t wraps = -(c->column[row] + 1 == period - PADDING);
         int32_t column = c->column[row] + 1 - (wraps & period), line = c->line[row] + (wraps & ROWS);
         c->column[row] = column, c->line[row] = line;
-        any |= c->is_coded[row] = -((column >= 0) & (column < width) & (line < height) & !(samples[row] & gap_bit));
+        c->is_coded[row] = -((column >= 0) & (column < width) & (line < height));
     }
-    return any;
+    if (has_gaps) EACH_ROW c->is_coded[row] &= ~(samples[row] >> 31);
+    return negative_rows(c->is_coded);
 }
 
 /* The weights of each plane sum to 0, so that products may wrap. */
-KERNEL void predict_linearly(Context *restrict c, const Tap *taps, int count, ptrdiff_t step, const int32_t *restrict samples,
-                             int precision, int32_t top) {
+KERNEL void predict_linearly(Context *restrict c, const Tap *taps, int count, ptrdiff_t step,
+                             const int32_t *restrict samples, int precision, int32_t top) {
     i32x8 totals[4];
     int32_t change[ROWS];
     for (int i = 0; i < 4; i++) totals[i] = i32_all(0);
@@ -48,7 +50,7 @@ KERNEL void predict_linearly(Context *restrict c, const Tap *taps, int count, pt
         for (int i = 0; i < 4; i++)
             totals[i] = i32_add(totals[i], i32_mul(i32_load(taps[tap].at + step + 8 * i), i32_all(taps[tap].weight)));
     for (int i = 0; i < 4; i++) i32_store(change + 8 * i, i32_shift_right(totals[i], precision - 4));
-    EACH_ROW c->prediction[row] = within(16 * samples[row + WEST] + change[row], 0, 16 * top);
+    EACH_ROW c->prediction[row] = within(16 * samples[row + WEST] + lesser(change[row], 1 << 30), 0, 16 * top);
 }
 
 INLINE int16_t relative_size(int32_t size, int32_t log_scale) {
@@ -66,7 +68,8 @@ KERNEL void summarize(Context *restrict c, const int32_t *restrict samples, cons
                        magnitude(errors[row + NORTH_EAST - WEST]) + magnitude(errors[row + NORTH_WEST + WEST]);
         int32_t wide = c->wide[row + 1], log_scale = log2_q8(2 * near + ring + (3 * wide >> 3) + 48);
         int32_t north = samples[row + NORTH], west = samples[row + WEST], corner = samples[row + NORTH_WEST];
-        int32_t edge = magnitude(west - corner) + magnitude(north - corner) + magnitude(north - samples[row + NORTH_EAST]);
+        int32_t ahead = samples[row + NORTH_EAST];
+        int32_t edge = magnitude(west - corner) + magnitude(north - corner) + magnitude(north - ahead);
         c->log_scale[row] = log_scale, c->shift[row] = (log_scale >> 8) - 5;
         c->gain[row] = (int16_t)quotient((1 << 23) - 1, 256 + (log_scale & 255));
         summaries[LEVEL][row] = (int16_t)(quotient(c->prediction[row] >> surplus << 5, (top >> surplus) + 1) - 256);
@@ -92,7 +95,8 @@ KERNEL void sum_errors(const Context *restrict c, const Tap *taps, int sums, ptr
 
 /* Sixteen differences in 2048ths, as multiples of a 256th of the scale. */
 INLINE i16x16 normalize(const Context *c, int row, i32x8 low, i32x8 high) {
-    low = i32_shift_right_each(low, i32_load(c->shift + row)), high = i32_shift_right_each(high, i32_load(c->shift + row + 8));
+    low = i32_shift_right_each(low, i32_load(c->shift + row));
+    high = i32_shift_right_each(high, i32_load(c->shift + row + 8));
     return i16_within(i16_mul_fraction(i16_narrow(low, high), i16_load(c->gain + row)), MOST_INPUT);
 }
 
@@ -100,7 +104,8 @@ INLINE i32x8 difference_at(const Context *c, const Tap *tap, int kind, ptrdiff_t
     i32x8 value = i32_load(tap->at + step + row);
     if (kind == ERROR_MADE) return i32_shift_left(value, 7);
     if (kind == EARLIER_SAMPLE) return i32_shift_left(i32_sub(value, i32_load(tap->centre + step + row)), 11);
-    if (kind == BOTH_SAMPLES) value = i32_sub(value, i32_sub(i32_load(tap->beside + step + row), i32_load(tap->centre + step + row)));
+    if (kind == BOTH_SAMPLES)
+        value = i32_sub(value, i32_sub(i32_load(tap->beside + step + row), i32_load(tap->centre + step + row)));
     return i32_shift_left(i32_sub(i32_shift_left(value, 4), i32_load(c->prediction + row)), 7);
 }
 
@@ -111,10 +116,14 @@ INLINE i16x16 read_tap(const Context *c, const Tap *tap, int kind, ptrdiff_t ste
 KERNEL void read_taps(const Context *restrict c, const Tap *taps, int count, ptrdiff_t step, Unit *restrict inputs) {
     for (int i = 0; i < count; i++) {
         const Tap tap = taps[i];
-        if (tap.kind == ERROR_MADE) EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, ERROR_MADE, step, row));
-        else if (tap.kind == OWN_SAMPLE) EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, OWN_SAMPLE, step, row));
-        else if (tap.kind == BOTH_SAMPLES) EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, BOTH_SAMPLES, step, row));
-        else EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, EARLIER_SAMPLE, step, row));
+        if (tap.kind == ERROR_MADE)
+            EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, ERROR_MADE, step, row));
+        else if (tap.kind == OWN_SAMPLE)
+            EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, OWN_SAMPLE, step, row));
+        else if (tap.kind == BOTH_SAMPLES)
+            EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, BOTH_SAMPLES, step, row));
+        else
+            EACH_HALF i16_store(inputs[i] + row, read_tap(c, &tap, EARLIER_SAMPLE, step, row));
     }
 }
 
@@ -129,15 +138,16 @@ KERNEL void guess_locally(const Context *c, int count, const Unit *inputs, int16
 }
 
 /* A step of least mean squares (Widrow and Hoff, 1960), while each row's weights drift towards its neighbours'. */
-KERNEL void adapt_locally(Context *restrict c, int count, const Unit *inputs, const int16_t *guess, const int32_t *samples) {
+KERNEL void adapt_locally(Context *restrict c, int count, const Unit *inputs, const int16_t *guess,
+                          const int32_t *samples) {
     int16_t drift[ROWS + 1]; /* between each row and the one above */
-    for (int row = 0; row <= ROWS; row++) drift[row] = row % ROWS ? 5000 : 0;
+    for (int row = 0; row <= ROWS; row++) drift[row] = row % ROWS ? DRIFT : 0;
     const Tap own = {samples};
     i16x16 pulls[2], moved[2];
     EACH_HALF {
         i16x16 miss = i16_sub(read_tap(c, &own, OWN_SAMPLE, 0, row), i16_load(guess + row));
         i16x16 is_coded = narrowed(c->is_coded + row);
-        pulls[row / 16] = i16_and(is_coded, i16_mul(i16_within(miss, 255), i16_all(64)));
+        pulls[row / 16] = i16_and(is_coded, i16_mul(i16_within(miss, MOST_MISS), i16_all(LOCAL_RATE)));
     }
     for (int i = 0; i < count; i++) {
         EACH_HALF {
@@ -152,8 +162,8 @@ KERNEL void adapt_locally(Context *restrict c, int count, const Unit *inputs, co
 }
 
 /* Keep the step's samples and errors. Where nothing was coded, neighbours stand in. */
-KERNEL void close_step(Context *restrict c, int32_t *restrict samples, int32_t *restrict errors, const int32_t *restrict coded,
-                       const int32_t *restrict mean, int width, int height) {
+KERNEL void close_step(Context *restrict c, int32_t *restrict samples, int32_t *restrict errors,
+                       const int32_t *restrict coded, const int32_t *restrict mean, int width, int height) {
     int32_t wide[ROWS], kept[2][ROWS];
     EACH_ROW {
         int32_t error = within(16 * coded[row] - mean[row], -MOST_ERROR, MOST_ERROR);

@@ -1,12 +1,12 @@
 # The vector loops of this folder's headers.
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int16_t, int32_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, uint16_t, uint32_t, uint8_t
 
 
 cdef extern from "sieve.h" nogil:
     enum: ROWS, HALO, STEP_WORDS, SKEW, PADDING
-    enum: MOST_UNITS, MOST_TAPS, MOST_VALUE, OUTPUTS, SUMMARIES, GUESS
+    enum: MOST_UNITS, MOST_TAPS, MOST_VALUE, OUTPUTS, SUMMARIES, GUESS, NORTH
     enum: ERROR_MADE, BOTH_SAMPLES, MESH, MOST_KEYS, MOST_TABLES
 
     ctypedef struct Step:
@@ -25,7 +25,7 @@ cdef extern from "sieve.h" nogil:
         const int32_t* beside
 
     ctypedef struct Context:
-        int32_t[ROWS] column, line
+        int32_t[ROWS] column, line, prediction
         int32_t[ROWS + 2] wide
 
     ctypedef struct Mixture:
@@ -56,7 +56,7 @@ cdef extern from "sieve.h" nogil:
     void climb(int count, int32_t rate, int32_t* gradients, int32_t* peaks, int32_t* precise, int16_t* weights)
     void mirror_weights(const int16_t* weights, int first, int start, int stop, int hidden, int16_t* mirror)
 
-    bint advance_rows(Context* context, const int32_t* samples, int width, int height, int period, bint has_gaps)
+    uint32_t advance_rows(Context* context, const int32_t* samples, int width, int height, int period, bint has_gaps)
     void predict_linearly(
         Context* context, const Tap* taps, int count, ptrdiff_t step, const int32_t* samples, int precision, int32_t top
     )
@@ -73,9 +73,45 @@ cdef extern from "sieve.h" nogil:
     void shape_mixture(Mixture* mixture, const Context* context, const Unit* outputs, int32_t top)
     void locate_samples(Mixture* mixture, const Context* context, const int32_t* samples)
     void locate_slots(Mixture* mixture)
-    uint32_t unfinished_rows(const Mixture* mixture, const Context* context)
+    uint32_t unfinished_rows(const Mixture* mixture)
     void measure_slopes(const Mixture* mixture, const Context* context, const Unit* outputs, Unit* slopes)
 
     void sift(Sieve* sieve, const Mixture* mixture, const Context* context, ptrdiff_t step)
     void relocate(const Sieve* sieve, Mixture* mixture, bint by_slot)
     void teach_sieve(Sieve* sieve, const Mixture* mixture)
+
+
+cdef extern from "tokens.h" nogil:
+    enum: PLAIN_TOKENS, ESCAPE, FIRST_ESCAPED
+
+    ctypedef struct Histogram:
+        pass
+
+    ctypedef struct Tokens:
+        int32_t[ROWS] token, low_bits, folded
+
+    void choose_contexts(Tokens* tokens, const Context* context, const int32_t* errors, const int32_t* earlier)
+    void recall_values(Tokens* tokens, Table* table, ptrdiff_t step)
+    void note_values(const Table* table, const int32_t* samples, uint32_t rows)
+    void fold_residuals(Tokens* tokens, Mixture* mixture, const Context* context, const int32_t* samples)
+    void unfold_residuals(const Tokens* tokens, Mixture* mixture, int32_t top)
+    void share_tokens(const Tokens* tokens, Mixture* mixture, const Context* context, const Histogram* histograms)
+    void find_tokens(Tokens* tokens, const Mixture* mixture, const Histogram* histograms)
+    void count_tokens(const Tokens* tokens, Histogram* histograms, uint32_t rows)
+    uint32_t untold_rows(const Tokens* tokens)
+    void close_full_step(const Context* context, int32_t* samples, int32_t* errors, const int32_t* coded)
+
+
+cdef extern from "rans.h" nogil:
+    enum: LEAST_STATE
+
+    ctypedef struct Shares:
+        uint16_t[ROWS] start, count
+
+    ctypedef struct BinReader:
+        int32_t[ROWS] states
+        const uint8_t* at
+
+    void peek_slots(const BinReader* reader, Mixture* mixture)
+    void pass_bins(BinReader* reader, const Mixture* mixture)
+    uint8_t* write_bins(const Shares* steps, size_t count, uint8_t* end)

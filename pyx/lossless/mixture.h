@@ -34,7 +34,8 @@ INLINE Point point_at(i16x16 u_q14) {
 }
 
 INLINE Point point_on(const Curve *curve, int row, i16x16 distance) {
-    i16x16 scaled = i16_mul(i16_min(i16_abs(distance), i16_load(curve->limit + row)), i16_load(curve->coarse_gain + row));
+    i16x16 scaled = i16_mul(i16_min(i16_abs(distance), i16_load(curve->limit + row)),
+                            i16_load(curve->coarse_gain + row));
     return point_at(i16_mul_fraction(scaled, i16_load(curve->fine_gain + row)));
 }
 
@@ -53,7 +54,8 @@ INLINE i16x16 cumulative(const Mixture *m, int row, i16x16 bin) {
 }
 
 /* `centre`, `unit` and `reach` are what an output of 0 means, and what a mean's output is multiplied by. */
-INLINE void shape_curve(Curve *curve, int row, i16x16 mean, i16x16 log_reach, i16x16 centre, i16x16 unit, i16x16 reach) {
+INLINE void shape_curve(Curve *curve, int row, i16x16 mean, i16x16 log_reach, i16x16 centre, i16x16 unit,
+                        i16x16 reach) {
     i16x16 offset = i16_mul_fraction(i16_shift_left(mean, 5), unit);
     reach = i16_clamp(i16_add(reach, log_reach), i16_all(5 << 8), i16_all((15 << 8) - 1));
     i16x16 octave = i16_shift_right(reach, 8), fraction = i16_and(reach, i16_all(255));
@@ -80,7 +82,8 @@ KERNEL void shape_mixture(Mixture *restrict m, const Context *restrict c, const 
         i16x16 first = i16_load(outputs[LOG_REACH] + row), second = i16_load(outputs[LOG_REACH + 1] + row);
         for (int i = 0; i < 2; i++) both[i] = i16_within(i16_load(outputs[MEAN + i] + row), 1023);
         i16_store(m->balance + row, balance), i16_store(mean + row, blend(both[0], both[1], balance));
-        i16_store(log_reach + row, i16_max(blend(first, second, balance), i16_sub(i16_max(first, second), i16_all(512))));
+        i16_store(log_reach + row,
+                  i16_max(blend(first, second, balance), i16_sub(i16_max(first, second), i16_all(512))));
     }
     EACH_ROW {
         int32_t log_scale = c->log_scale[row], octave = log_scale >> 8, mantissa = 256 + (log_scale & 255);
@@ -104,7 +107,8 @@ KERNEL void shape_mixture(Mixture *restrict m, const Context *restrict c, const 
         i16x16 weight = i16_mul_fraction(both, i16_load(m->balance + row));
         for (int i = 0; i < 2; i++, weight = i16_sub(both, weight)) {
             i16x16 own_reach = i16_load(outputs[LOG_REACH + i] + row);
-            shape_curve(m->curves + i, row, means[row / 16][i], own_reach, narrowed(centre + row), narrowed(unit + row), base);
+            shape_curve(m->curves + i, row, means[row / 16][i], own_reach, narrowed(centre + row),
+                        narrowed(unit + row), base);
             i16_store(m->curves[i].weight + row, weight);
             half = i16_add(half, i16_mul_fraction(weight, i16_all(24575)));
         }
@@ -116,7 +120,8 @@ KERNEL void shape_mixture(Mixture *restrict m, const Context *restrict c, const 
 KERNEL void locate_samples(Mixture *restrict m, const Context *restrict c, const int32_t *restrict samples) {
     EACH_ROW {
         m->samples[row] = samples[row] & c->is_coded[row];
-        m->bin[row] = (int16_t)within((m->samples[row] - m->origin[row]) >> m->width_bits[row], m->first[row], m->last[row]);
+        m->bin[row] = (int16_t)within((m->samples[row] - m->origin[row]) >> m->width_bits[row], m->first[row],
+                                      m->last[row]);
     }
     EACH_HALF {
         i16x16 bin = i16_load(m->bin + row), next = cumulative(m, row, i16_add(bin, i16_all(1)));
@@ -152,19 +157,19 @@ KERNEL void locate_slots(Mixture *restrict m) {
 }
 
 /* A bit for each row whose bin does not tell its sample: it is wide, or lies at an end of the window. */
-KERNEL uint32_t unfinished_rows(const Mixture *m, const Context *c) {
+KERNEL uint32_t unfinished_rows(const Mixture *m) {
     uint32_t rows = 0;
     EACH_HALF {
         i16x16 bin = i16_load(m->bin + row), bits = narrowed(m->width_bits + row);
         i16x16 is_end = i16_or(i16_equal(bin, i16_load(m->first + row)), i16_equal(bin, i16_load(m->last + row)));
-        i16x16 is_coded = narrowed(c->is_coded + row);
-        rows |= i16_sign_bits(i16_and(is_coded, i16_or(is_end, i16_greater(bits, i16_all(0))))) << row;
+        rows |= i16_sign_bits(i16_or(is_end, i16_greater(bits, i16_all(0)))) << row;
     }
     return rows;
 }
 
 /* How the logarithm of the coded bin's share grows with each output. Means are measured against their own curve. */
-KERNEL void measure_slopes(const Mixture *restrict m, const Context *restrict c, const Unit *outputs, Unit *restrict slopes) {
+KERNEL void measure_slopes(const Mixture *restrict m, const Context *restrict c, const Unit *outputs,
+                           Unit *restrict slopes) {
     int16_t changes[OUTPUTS - 1][ROWS], shares[2][ROWS];
     EACH_HALF {
         i16x16 bin = i16_load(m->bin + row);
@@ -173,7 +178,8 @@ KERNEL void measure_slopes(const Mixture *restrict m, const Context *restrict c,
             const Curve *curve = m->curves + i;
             i16x16 below[2], density[2], moment[2];
             for (int side = 0; side < 2; side++) {
-                i16x16 distance = i16_sub(i16_shift_left(i16_add(bin, i16_all(side)), 8), i16_load(curve->centre + row));
+                i16x16 distance = i16_sub(i16_shift_left(i16_add(bin, i16_all(side)), 8),
+                                          i16_load(curve->centre + row));
                 distance = i16_select(is_open[side], i16_all(side ? 32767 : -32767), distance);
                 Point p = point_on(curve, row, distance);
                 below[side] = signed_share(curve, row, p, distance);
@@ -190,8 +196,10 @@ KERNEL void measure_slopes(const Mixture *restrict m, const Context *restrict c,
         /* Out of both curves' reach the share is 0; the constants then widen them. */
         int32_t share = shares[0][row] + shares[1][row], gain = quotient(1 << 23, share + 4) >> 3 & c->is_coded[row];
         for (int i = 0; i < 2; i++) {
-            slopes[MEAN + i][row] = (int16_t)within((within(changes[MEAN + i][row], -2 * share, 2 * share) * gain + 256) >> 9, -MOST_VALUE, MOST_VALUE);
-            slopes[LOG_REACH + i][row] = (int16_t)within(((within(changes[LOG_REACH + i][row], -share, share) * 6 + 8 * (share < 4)) * gain + 512) >> 10, -MOST_VALUE, MOST_VALUE);
+            int32_t by_mean = within(changes[MEAN + i][row], -2 * share, 2 * share);
+            int32_t by_reach = 6 * within(changes[LOG_REACH + i][row], -share, share) + 8 * (share < 4);
+            slopes[MEAN + i][row] = (int16_t)within((by_mean * gain + 256) >> 9, -MOST_VALUE, MOST_VALUE);
+            slopes[LOG_REACH + i][row] = (int16_t)within((by_reach * gain + 512) >> 10, -MOST_VALUE, MOST_VALUE);
         }
         slopes[BALANCE][row] = (int16_t)(((shares[0][row] - (share * m->balance[row] >> 15)) * gain * 3 + 1024) >> 11);
     }
@@ -199,7 +207,7 @@ KERNEL void measure_slopes(const Mixture *restrict m, const Context *restrict c,
     for (int i = 0; i <= BALANCE; i++)
         EACH_HALF {
             i16x16 output = i16_load(outputs[i] + row), is_coded = narrowed(c->is_coded + row);
-            i16x16 excess = i16_and(is_coded, i16_shift_right(i16_sub(output, i16_within(output, i < LOG_REACH ? 1023 : 1280)), 2));
-            i16_store(slopes[i] + row, i16_sub(i16_load(slopes[i] + row), excess));
+            i16x16 excess = i16_and(is_coded, i16_sub(output, i16_within(output, i < LOG_REACH ? 1023 : 1280)));
+            i16_store(slopes[i] + row, i16_sub(i16_load(slopes[i] + row), i16_shift_right(excess, 2)));
         }
 }

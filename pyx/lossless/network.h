@@ -45,12 +45,14 @@ KERNEL void zip_units(const Unit *units, UnitPair *pairs, int count) {
 }
 
 /* The units from `start` to `stop` read those from `first` to `start`. weights is [unit - start][unit - first]. */
-KERNEL void run_layer(const int16_t *weights, int first, int start, int stop, int least, Unit *values, UnitPair *pairs) {
+KERNEL void run_layer(const int16_t *weights, int first, int start, int stop, int least, Unit *values,
+                      UnitPair *pairs) {
     const int count = start - first;
     for (int unit = start; unit < stop; unit += 2, weights += 2 * count) {
         i16x16 sums[2][2];
         weigh_two(weights, count, 2, pairs + first / 2, count / 2, sums);
-        for (int i = 0; i < 4; i++) sums[i / 2][i % 2] = i16_clamp(sums[i / 2][i % 2], i16_all(least), i16_all(MOST_VALUE));
+        for (int i = 0; i < 4; i++)
+            sums[i / 2][i % 2] = i16_clamp(sums[i / 2][i % 2], i16_all(least), i16_all(MOST_VALUE));
         store_two(sums, values + unit, pairs[unit / 2]);
     }
 }
@@ -100,7 +102,8 @@ INLINE void gather_block(int units, int32_t *gradients, int count, const int16_t
 }
 
 /* Add to each weight's gradient its unit's gradient times its input, summed over the rows. */
-KERNEL void gather_gradients(int32_t *gradients, int first, int start, int stop, const int16_t *columns, const Unit *slopes) {
+KERNEL void gather_gradients(int32_t *gradients, int first, int start, int stop, const int16_t *columns,
+                             const Unit *slopes) {
     const int count = start - first;
     for (int unit = start; unit < stop; unit += 4)
         for (int input = 0; input < count; input += 16) {
@@ -111,8 +114,8 @@ KERNEL void gather_gradients(int32_t *gradients, int first, int start, int stop,
 }
 
 /* AdaMax (Kingma and Ba, 2015), dividing by a power of two. `precise` has 16 more fraction bits. */
-KERNEL void climb(int count, int32_t rate, int32_t *restrict gradients, int32_t *restrict peaks, int32_t *restrict precise,
-                  int16_t *restrict weights) {
+KERNEL void climb(int count, int32_t rate, int32_t *restrict gradients, int32_t *restrict peaks,
+                  int32_t *restrict precise, int16_t *restrict weights) {
     for (int i = 0; i < count; i++) {
         int32_t gradient = within(gradients[i], 1 - (1 << 24), (1 << 24) - 1);
         int32_t peak = greater(greater(peaks[i] - (peaks[i] >> 7), magnitude(gradient)), 1 << 11);
@@ -124,7 +127,8 @@ KERNEL void climb(int count, int32_t rate, int32_t *restrict gradients, int32_t 
 }
 
 /* A layer's weights on the hidden units, which start at `hidden`, as `propagate_back` reads them. */
-KERNEL void mirror_weights(const int16_t *restrict weights, int first, int start, int stop, int hidden, int16_t *restrict mirror) {
+KERNEL void mirror_weights(const int16_t *restrict weights, int first, int start, int stop, int hidden,
+                           int16_t *restrict mirror) {
     const int count = start - first;
     for (int unit = start; unit < stop; unit += 2, weights += 2 * count)
         for (int input = hidden; input < start; input++) {

@@ -22,7 +22,7 @@ cdef class Network:
     cdef int32_t* precise
     cdef int32_t* gradients
     cdef int32_t* peaks
-    cdef public int interval, batch, first_rate, last_rate, halving
+    cdef int interval, batch, first_rate, last_rate, halving
     cdef int64_t steps, lessons
 
     cdef const Unit* run(self) noexcept nogil

@@ -4,19 +4,18 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int16_t, int32_t, uint32_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from pyimgcomp._native.lossless.bits cimport BitReader, BitWriter, code_rest_of_bins, code_rest_of_tokens
 from pyimgcomp._native.lossless.kernels cimport (
-    BOTH_SAMPLES, ERROR_MADE, GUESS, HALO, MESH, MOST_TAPS, PADDING, ROWS, SKEW, STEP_WORDS, Context,
-    Mixture, Sieve, Step, Table, Tap, Unit, adapt_locally, advance_rows, close_step, guess_locally, locate_samples,
-    locate_slots, measure_slopes, predict_linearly, read_taps, relocate, shape_mixture, sift, skew_rows, sum_errors,
-    summarize, teach_sieve, unfinished_rows,
+    BOTH_SAMPLES, ERROR_MADE, GUESS, HALO, LEAST_STATE, MESH, MOST_TAPS, NORTH, PADDING, ROWS, SKEW, STEP_WORDS,
+    BinReader, Context, Histogram, Mixture, Shares, Sieve, Step, Table, Tap, Tokens, Unit, adapt_locally, advance_rows,
+    choose_contexts, close_full_step, close_step, count_tokens, find_tokens, fold_residuals, guess_locally,
+    locate_samples, locate_slots, measure_slopes, note_values, pass_bins, peek_slots, predict_linearly, read_taps,
+    recall_values, relocate, shape_mixture, share_tokens, sift, skew_rows, sum_errors, summarize, teach_sieve,
+    unfinished_rows, unfold_residuals, untold_rows, write_bins,
 )
 from pyimgcomp._native.lossless.network cimport Network
-from pyimgcomp._native.lossless.streams cimport (
-    LEAST_STATE, STEP_BYTES, BinReader, BitReader, Bits, BitWriter, Shares, code_bits, code_exp_golomb, pass_bins,
-    peek_slots, write_bins,
-)
 from pyimgcomp._native.runtime.arena cimport Arena
-from pyimgcomp._native.runtime.simd cimport load_big_endian, trailing_zeros
+from pyimgcomp._native.runtime.simd cimport load_big_endian
 
 from pyimgcomp._native.entropy.rangecoder import CorruptError
 
@@ -24,6 +23,8 @@ from pyimgcomp._native.entropy.rangecoder import CorruptError
 cdef enum:
     MARGIN = 16  # steps before the first, which taps can reach
     RUN_OUT = 8  # steps after the last sample, which fill in its surroundings
+    STEP_BYTES = 12 * ROWS  # no step takes more of either stream, so their ends are checked once a step
+    EAGER_STEPS = 256  # after these, the quick model's histograms learn from every fourth row
     LAG = ROWS * SKEW  # steps by which a row trails the one 32 above it
 
 # The columns of a table of taps. `BACK` counts planes; `DETAIL` is a weight, or the kind of a network's input.
@@ -41,26 +42,6 @@ def step_count(Py_ssize_t height, Py_ssize_t width):
     return (height - 1) // ROWS * period_of(width) + (height - 1) % ROWS * SKEW + PADDING + width + RUN_OUT
 
 
-cdef inline void code_rest(Bits* bits, Mixture* mixture, uint32_t rows, int32_t top) noexcept nogil:
-    """What a bin leaves open: how far beyond the window its sample lies, and where within the bin."""
-    cdef int row, width_bits
-    cdef int32_t least, sample, beyond
-    while rows:
-        row = trailing_zeros(rows)
-        rows &= rows - 1
-        sample, width_bits = mixture.samples[row], mixture.width_bits[row]
-        least = mixture.origin[row] + mixture.bin[row] * (1 << width_bits)
-        if mixture.bin[row] == mixture.first[row] and least > 0:
-            beyond = code_exp_golomb(bits, -((sample - least) >> width_bits))
-            least -= min(<uint32_t>beyond, <uint32_t>(least >> width_bits) + 1) << width_bits
-        elif mixture.bin[row] == mixture.last[row] and least + (1 << width_bits) <= top:
-            beyond = code_exp_golomb(bits, (sample - least) >> width_bits)
-            least += min(<uint32_t>beyond, <uint32_t>(top >> width_bits) + 1) << width_bits
-        if 1 - (1 << width_bits) < least < top:
-            least += code_bits(bits, width_bits, sample - least)
-        mixture.samples[row] = min(max(least, 0), top)
-
-
 cdef class PlaneCoder:
     """Planes hold numbers from 0 to `top`, and -1 in gaps. Only the last `kept` can be referred to."""
 
@@ -72,19 +53,25 @@ cdef class PlaneCoder:
     cdef Context* context
     cdef Mixture* mixture
     cdef Sieve sieve
+    cdef Tokens* tokens
+    cdef Histogram* histograms  # of the quick model; with a network, NULL
+    cdef const int32_t* earlier_errors
     cdef Tap[MOST_TAPS] linear, inputs, sums
     cdef int linear_count, input_count, sum_count, local_count, precision
     cdef Network network
     cdef const Unit* outputs
     cdef bint has_gaps
 
-    def __init__(self, int height, int width, int32_t top, int kept):
+    def __init__(self, int height, int width, int32_t top, int kept, size_t more_bytes):
         self.height, self.width, self.top, self.kept = height, width, top, kept
         self.period, self.length = period_of(width), step_count(height, width)
         self.arena = Arena()
+        # One block, which the allocator can hand to the next tile without fresh pages.
+        self.arena.reserve(<size_t>kept * (MARGIN + self.length) * sizeof(Step) + more_bytes + (1 << 16))
         self.ring = <Step*>self.arena.take(<size_t>kept * (MARGIN + self.length) * sizeof(Step))
         self.context = <Context*>self.arena.take(sizeof(Context))
         self.mixture = <Mixture*>self.arena.zeros(sizeof(Mixture))
+        self.tokens = <Tokens*>self.arena.zeros(sizeof(Tokens))
 
     cdef Step* plane_back(self, int back) noexcept nogil:
         return self.ring + <size_t>((self.coded - back) % self.kept) * (MARGIN + self.length) + MARGIN
@@ -109,12 +96,19 @@ cdef class PlaneCoder:
         cdef int row, step
         cdef int16_t[::1] cells
         cdef Table* table
-        cdef int32_t start = model.predictor.start, spread = model.predictor.spread
-        self.plane, self.network, self.has_gaps = self.plane_back(0), model.network, has_gaps
-        self.precision, self.local_count = model.predictor.precision, model.local_count
+        predictor = model.predictor
+        cdef int32_t start = predictor.start, spread = predictor.spread
+        self.plane, self.has_gaps, self.precision = self.plane_back(0), has_gaps, predictor.precision
         self.linear_count = self.aim(self.linear, model.linear, False)
-        self.input_count = self.aim(self.inputs, model.inputs, True)
-        self.sum_count = self.aim(self.sums, model.sums, True) // 4
+        if isinstance(model.learner, Network):
+            self.network, self.histograms, self.local_count = model.learner, NULL, model.local_count
+            self.input_count = self.aim(self.inputs, model.inputs, True)
+            self.sum_count = self.aim(self.sums, model.sums, True) // 4
+        else:
+            cells = model.learner
+            self.histograms = <Histogram*>&cells[0]
+            self.earlier_errors = &self.plane_back(predictor.backs[0] if predictor.backs else 0).errors[HALO]
+            self.earlier_errors += 0 if predictor.backs else NORTH
         self.sieve.table_count, table = len(model.sieves), self.sieve.tables
         for rate, keys, cells in model.sieves:
             table.rate, table.cells, table.mask = rate, &cells[0], cells.shape[0] - MESH - 1
@@ -138,15 +132,27 @@ cdef class PlaneCoder:
             skewed = self.plane[line // ROWS * self.period + line % ROWS * SKEW + PADDING].samples + HALO + line % ROWS
             skew_rows(numbers + <size_t>line * self.width, min(self.height - line, 8), self.width, skewed, inwards)
 
-    cdef bint predict(self, int step) noexcept nogil:
-        """Shape the step's distributions, unless it has nothing to code."""
+    cdef uint32_t predict(self, int step) noexcept nogil:
+        """Ready the step's distributions, and give a bit for each row that has a sample to code."""
+        cdef int32_t* samples = self.plane[step].samples + HALO
+        cdef ptrdiff_t offset = <ptrdiff_t>step * STEP_WORDS
+        cdef uint32_t rows = advance_rows(self.context, samples, self.width, self.height, self.period, self.has_gaps)
+        if not rows:
+            return 0
+        predict_linearly(self.context, self.linear, self.linear_count, offset, samples, self.precision, self.top)
+        if not self.histograms:
+            self.run_network(step)
+            return rows
+        choose_contexts(self.tokens, self.context, self.plane[step].errors + HALO, self.earlier_errors + offset)
+        if self.sieve.table_count:
+            recall_values(self.tokens, self.sieve.tables, offset)
+        return rows
+
+    cdef void run_network(self, int step) noexcept nogil:
         cdef int32_t* samples = self.plane[step].samples + HALO
         cdef ptrdiff_t offset = <ptrdiff_t>step * STEP_WORDS
         cdef Unit* inputs = self.network.values
         cdef Unit* summaries = inputs + self.input_count + self.sum_count
-        if not advance_rows(self.context, samples, self.width, self.height, self.period, self.has_gaps):
-            return False
-        predict_linearly(self.context, self.linear, self.linear_count, offset, samples, self.precision, self.top)
         summarize(self.context, samples, self.plane[step].errors + HALO, self.top, summaries)
         read_taps(self.context, self.inputs, self.input_count, offset, inputs)
         sum_errors(self.context, self.sums, self.sum_count, offset, inputs + self.input_count)
@@ -155,7 +161,6 @@ cdef class PlaneCoder:
         shape_mixture(self.mixture, self.context, self.outputs, self.top)
         if self.sieve.table_count:
             sift(&self.sieve, self.mixture, self.context, offset)
-        return True
 
     cdef void learn(self) noexcept nogil:
         cdef Unit* inputs = self.network.values
@@ -169,19 +174,37 @@ cdef class PlaneCoder:
             measure_slopes(self.mixture, self.context, self.outputs, slopes)
             self.network.learn()
 
-    cdef void close(self, int step) noexcept nogil:
-        """Keep the step, with copies of the rows above the wavefront. Above the plane, its first row stands in."""
+    cdef void close(self, int step, uint32_t rows) noexcept nogil:
+        """Learn from the step, and keep it."""
+        cdef int32_t* samples = self.plane[step].samples + HALO
+        cdef int32_t* errors = self.plane[step].errors + HALO
+        cdef const int32_t* mean = &self.context.prediction[0] if self.histograms else &self.mixture.mean[0]
+        if self.histograms:
+            count_tokens(self.tokens, self.histograms, rows if step < EAGER_STEPS else rows & 0x11111111U << step % 4)
+            if self.sieve.table_count:
+                note_values(self.sieve.tables, self.mixture.samples, rows)
+        elif rows:
+            self.learn()
+        if self.histograms and rows + 1 == 0:
+            close_full_step(self.context, samples, errors, self.mixture.samples)
+        else:
+            close_step(self.context, samples, errors, self.mixture.samples, mean, self.width, self.height)
+        self.copy_rows_above(step)
+
+    cdef inline void copy_rows_above(self, int step) noexcept nogil:
+        """Above the plane, its first row stands in."""
         cdef Step* now = self.plane + step
         cdef const Step* source
         cdef int up, row
-        close_step(
-            self.context, now.samples + HALO, now.errors + HALO, self.mixture.samples, self.mixture.mean, self.width,
-            self.height,
-        )
+        if step >= self.period:
+            source = now - self.period + LAG
+            memcpy(now.samples, source.samples + ROWS, HALO * sizeof(int32_t))
+            memcpy(now.errors, source.errors + ROWS, HALO * sizeof(int32_t))
+            return
         for up in range(1, HALO):
-            source, row = now - self.period + LAG, ROWS - up
-            if step + SKEW * up < self.period:
-                source, row = now, 0
+            source, row = now, 0
+            if step + SKEW * up >= self.period:
+                source, row = now - self.period + LAG, ROWS - up
             now.samples[HALO - up], now.errors[HALO - up] = source.samples[HALO + row], source.errors[HALO + row]
 
     cdef void end(self) noexcept nogil:
@@ -205,27 +228,37 @@ cdef class PlaneEncoder(PlaneCoder):
     cdef list pieces
 
     def __init__(self, int height, int width, int32_t top, int kept, int planes):
-        super().__init__(height, width, top, kept)
+        room = step_count(height, width) * (planes * (sizeof(Shares) + 2 * ROWS) + STEP_BYTES)
+        super().__init__(height, width, top, kept, room)
         self.shares = <Shares*>self.arena.take(<size_t>planes * self.length * sizeof(Shares))
         self.bits.data, self.pieces = <uint8_t*>self.arena.take(<size_t>self.length * STEP_BYTES), []
 
+    cdef inline void write_step(self, BitWriter* bits, const int32_t* samples, uint32_t rows) noexcept nogil:
+        if self.histograms:
+            fold_residuals(self.tokens, self.mixture, self.context, samples)
+            share_tokens(self.tokens, self.mixture, self.context, self.histograms)
+            code_rest_of_tokens(bits, self.tokens, rows & untold_rows(self.tokens))
+        else:
+            locate_samples(self.mixture, self.context, samples)
+            if self.sieve.table_count:
+                relocate(&self.sieve, self.mixture, False)
+            code_rest_of_bins(bits, self.mixture, rows & unfinished_rows(self.mixture), self.top)
+        memcpy(self.shares[self.share_count].start, self.mixture.start, ROWS * sizeof(int16_t))
+        memcpy(self.shares[self.share_count].count, self.mixture.count, ROWS * sizeof(int16_t))
+        self.share_count += 1
+
     def encode(self, const int32_t[:, ::1] plane, model, bint has_gaps):
         cdef int step
+        cdef uint32_t rows
         cdef BitWriter bits = self.bits
         self.begin(model, has_gaps)
         with nogil:
             self.skew(<int32_t*>&plane[0, 0], True)
             for step in range(self.length):
-                if self.predict(step):
-                    locate_samples(self.mixture, self.context, self.plane[step].samples + HALO)
-                    if self.sieve.table_count:
-                        relocate(&self.sieve, self.mixture, False)
-                    memcpy(self.shares[self.share_count].start, self.mixture.start, ROWS * sizeof(int16_t))
-                    memcpy(self.shares[self.share_count].count, self.mixture.count, ROWS * sizeof(int16_t))
-                    self.share_count += 1
-                    code_rest(&bits, self.mixture, unfinished_rows(self.mixture, self.context), self.top)
-                    self.learn()
-                self.close(step)
+                rows = self.predict(step)
+                if rows:
+                    self.write_step(&bits, self.plane[step].samples + HALO, rows)
+                self.close(step, rows)
             self.end()
         self.pieces.append(bits.data[:bits.size])
         self.bits.pending, self.bits.filled = bits.pending, bits.filled
@@ -250,22 +283,39 @@ cdef class PlaneDecoder(PlaneCoder):
 
     def __init__(self, int height, int width, int32_t top, int kept, bytes bins, bytes bits):
         cdef int row
-        super().__init__(height, width, top, kept)
+        super().__init__(height, width, top, kept, len(bins) + len(bits))
         self.bins.at, self.bits.data = self.padded(bins), self.padded(bits)
         self.bins_end, self.bit_count = self.bins.at + len(bins), 8 * len(bits)
         for row in range(ROWS):
             self.bins.states[row] = load_big_endian(self.bins.at) >> 32
             self.bins.at += 4
+            if self.bins.states[row] < LEAST_STATE:
+                raise CorruptError("a tile's stream starts with an impossible state")
 
     cdef const uint8_t* padded(self, bytes data) except NULL:
         cdef uint8_t* copy = <uint8_t*>self.arena.take(len(data) + 2 * STEP_BYTES)
         memset(copy + len(data), 0, 2 * STEP_BYTES)
         return <uint8_t*>memcpy(copy, <const char*>data, len(data))
 
+    cdef inline void read_step(self, BitReader* bits, uint32_t rows) noexcept nogil:
+        peek_slots(&self.bins, self.mixture)
+        if self.histograms:
+            find_tokens(self.tokens, self.mixture, self.histograms)
+            share_tokens(self.tokens, self.mixture, self.context, self.histograms)
+            code_rest_of_tokens(bits, self.tokens, rows & untold_rows(self.tokens))
+            unfold_residuals(self.tokens, self.mixture, self.top)
+        else:
+            locate_slots(self.mixture)
+            if self.sieve.table_count:
+                relocate(&self.sieve, self.mixture, True)
+            code_rest_of_bins(bits, self.mixture, rows & unfinished_rows(self.mixture), self.top)
+        pass_bins(&self.bins, self.mixture)
+
     def decode(self, int32_t[:, ::1] plane, model, bint has_gaps):
         """If it `has_gaps`, the plane comes with -1 in them; what it has there afterwards means nothing."""
         cdef int step
         cdef BitReader bits = self.bits
+        cdef uint32_t rows
         cdef bint has_run_out = False
         self.begin(model, has_gaps)
         with nogil:
@@ -275,15 +325,10 @@ cdef class PlaneDecoder(PlaneCoder):
                 has_run_out = self.bins.at > self.bins_end or bits.position > self.bit_count
                 if has_run_out:
                     break
-                if self.predict(step):
-                    peek_slots(&self.bins, self.mixture)
-                    locate_slots(self.mixture)
-                    if self.sieve.table_count:
-                        relocate(&self.sieve, self.mixture, True)
-                    pass_bins(&self.bins, self.mixture)
-                    code_rest(&bits, self.mixture, unfinished_rows(self.mixture, self.context), self.top)
-                    self.learn()
-                self.close(step)
+                rows = self.predict(step)
+                if rows:
+                    self.read_step(&bits, rows)
+                self.close(step, rows)
             else:
                 self.end()
                 self.skew(&plane[0, 0], False)

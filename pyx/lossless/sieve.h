@@ -3,7 +3,9 @@
 #pragma once
 #include "mixture.h"
 
-enum { MOST_TABLES = 2, MOST_KEYS = 3, MESH = 16, FIRST_WEIGHT = 8192, UNSEEN_WEIGHT = 6144, LEAST_WEIGHT = 16 };
+enum { MOST_TABLES = 2, MOST_KEYS = 3, MESH = 16 };
+/* MOST_WEIGHT keeps the weighted shares' sum within 15 bits. */
+enum { FIRST_WEIGHT = 8192, UNSEEN_WEIGHT = 6144, LEAST_WEIGHT = 16, MOST_WEIGHT = 32000 };
 
 typedef struct {
     int16_t *cells; /* the weight of a value that has been seen; of any other, its weight less UNSEEN_WEIGHT */
@@ -25,12 +27,13 @@ INLINE i16x16 weight_in(i16x16 cells) {
 }
 
 INLINE i16x16 is_in_window(const Mixture *m, int row, int bin) {
-    return i16_and(i16_greater(i16_all(bin + 1), i16_load(m->first + row)), i16_greater(i16_load(m->last + row), i16_all(bin - 1)));
+    return i16_and(i16_greater(i16_all(bin + 1), i16_load(m->first + row)),
+                   i16_greater(i16_load(m->last + row), i16_all(bin - 1)));
 }
 
-INLINE void find_cells(Table *restrict t, const Mixture *restrict m, ptrdiff_t step) {
+INLINE void find_cells(Table *restrict t, const int32_t *restrict values, int32_t offset, ptrdiff_t step) {
     uint32_t place[ROWS];
-    EACH_ROW place[row] = m->origin[row] - MESH / 2;
+    EACH_ROW place[row] = values[row] + offset;
     for (const Tap *key = t->keys; key < t->keys + t->key_count; key++)
         EACH_ROW place[row] += (uint32_t)key->weight * (uint32_t)key->at[step + row];
     EACH_ROW t->place[row] = place[row] & t->mask;
@@ -41,9 +44,10 @@ INLINE void read_weights(const Sieve *s, int row, i16x16 weights[MESH]) {
     for (const Table *t = s->tables; t < s->tables + s->table_count; t++)
         for (int i = 0; i < MESH; i++) {
             const int16_t *cells = t->cells + i / 8 * 8;
-            i16x16 weight = weight_in(i16_load_halves(cells + t->place[row + i % 8], cells + t->place[row + 8 + i % 8]));
+            i16x16 weight = weight_in(i16_load_halves(cells + t->place[row + i % 8],
+                                                      cells + t->place[row + 8 + i % 8]));
             if (t > s->tables) {
-                weight = i16_min(i16_mul_fraction(weight, weights[i]), i16_all(8191));
+                weight = i16_min(i16_mul_fraction(weight, weights[i]), i16_all(MOST_WEIGHT / 4));
                 weight = i16_shift_left(weight, 2);
             }
             weights[i] = weight;
@@ -53,18 +57,21 @@ INLINE void read_weights(const Sieve *s, int row, i16x16 weights[MESH]) {
 
 KERNEL void sift(Sieve *restrict s, const Mixture *restrict m, const Context *restrict c, ptrdiff_t step) {
     int16_t sums[MESH + 1][ROWS], spare[ROWS], coarse_gain[ROWS], fine_gain[ROWS];
-    for (int i = 0; i < s->table_count; i++) find_cells(s->tables + i, m, step);
+    for (int i = 0; i < s->table_count; i++) find_cells(s->tables + i, m->origin, -MESH / 2, step);
     EACH_ROW s->is_used[row] = (int16_t)(c->is_coded[row] & -(m->width_bits[row] == 0));
     EACH_HALF {
         i16x16 weights[MESH], sum = i16_all(0), bins = sum, below = sum, lowest = sum;
         read_weights(s, row, weights);
 #pragma GCC unroll 1
         for (int i = 0; i <= MESH; i++) {
-            i16x16 bin = i16_all(i - MESH / 2), edge = i16_and(i16_greater(bin, i16_load(m->first + row)), cumulative(m, row, bin));
+            i16x16 bin = i16_all(i - MESH / 2);
+            i16x16 edge = i16_and(i16_greater(bin, i16_load(m->first + row)), cumulative(m, row, bin));
             edge = i16_select(i16_greater(bin, i16_load(m->last + row)), i16_all(INT16_MIN), edge);
             if (i == 0) lowest = edge;
             else {
-                sum = i16_add(sum, i16_and(i16_mul_fraction(i16_sub(edge, below), weights[i - 1]), i16_load(s->is_used + row)));
+                sum = i16_add(sum,
+                              i16_and(i16_mul_fraction(i16_sub(edge, below), weights[i - 1]),
+                                      i16_load(s->is_used + row)));
                 bins = i16_sub(bins, is_in_window(m, row, i - 1 - MESH / 2));
             }
             below = edge;
@@ -73,13 +80,14 @@ KERNEL void sift(Sieve *restrict s, const Mixture *restrict m, const Context *re
         i16_store(spare + row, i16_sub(below, i16_add(lowest, bins))), i16_store(s->edges[MESH] + row, below);
     }
     EACH_ROW {
-        int32_t sum = greater((uint16_t)sums[MESH][row], 1), gain = power_of_two(greater(14 - (log2_q8(sum) >> 8), 0));
+        int32_t sum = greater(sums[MESH][row], 1), gain = power_of_two(14 - (log2_q8(sum) >> 8));
         coarse_gain[row] = (int16_t)gain;
         fine_gain[row] = (int16_t)((double)(spare[row] >> 1 << 15) / (double)(sum * gain));
     }
     for (int i = 1; i < MESH; i++)
         EACH_HALF {
-            i16x16 half = i16_mul_fraction(i16_mul(i16_load(sums[i] + row), i16_load(coarse_gain + row)), i16_load(fine_gain + row));
+            i16x16 half = i16_mul_fraction(i16_mul(i16_load(sums[i] + row), i16_load(coarse_gain + row)),
+                                           i16_load(fine_gain + row));
             i16_store(s->edges[i] + row, i16_add(i16_load(s->edges[i] + row), i16_add(half, half)));
         }
 }
@@ -93,7 +101,8 @@ KERNEL void relocate(const Sieve *restrict s, Mixture *restrict m, int by_slot) 
         is_sifted = i16_and(is_sifted, i16_load(s->is_used + row));
         for (int i = 0; i < MESH; i++) {
             i16x16 trial = i16_all(i - MESH / 2), edge = i16_load(s->edges[i] + row);
-            i16x16 is_past = i16_or(by_slot ? i16_greater(edge, slot) : i16_greater(trial, found), i16_greater(trial, last));
+            i16x16 is_past = i16_or(by_slot ? i16_greater(edge, slot) : i16_greater(trial, found),
+                                    i16_greater(trial, last));
             i16x16 is_reached = i16_and(is_sifted, i16_xor(is_past, i16_all(-1)));
             bin = i16_select(is_reached, trial, bin), start = i16_select(is_reached, edge, start);
             next = i16_select(is_reached, i16_load(s->edges[i + 1] + row), next);
@@ -112,16 +121,19 @@ KERNEL void teach_sieve(Sieve *restrict s, const Mixture *restrict m) {
         for (int i = 0; i < MESH; i++) {
             i16x16 came = i16_and(i16_equal(i16_load(m->bin + row), i16_all(i - MESH / 2)), i16_all(INT16_MIN));
             i16x16 share = i16_sub(i16_load(s->edges[i + 1] + row), i16_load(s->edges[i] + row));
-            lines[i] = i16_and(i16_sub(came, share), i16_and(is_in_window(m, row, i - MESH / 2), i16_load(s->is_used + row)));
+            lines[i] = i16_and(i16_sub(came, share),
+                               i16_and(is_in_window(m, row, i - MESH / 2), i16_load(s->is_used + row)));
         }
         i16_transpose_halves(lines), i16_transpose_halves(lines + 8);
-        for (int i = 0; i < MESH; i++) i16_store_halves(surprises[row + i % 8] + i / 8 * 8, surprises[row + 8 + i % 8] + i / 8 * 8, lines[i]);
+        for (int i = 0; i < MESH; i++)
+            i16_store_halves(surprises[row + i % 8] + i / 8 * 8, surprises[row + 8 + i % 8] + i / 8 * 8, lines[i]);
     }
     for (const Table *t = s->tables; t < s->tables + s->table_count; t++) EACH_ROW {
         int16_t *at = t->cells + t->place[row];
         i16x16 cells = i16_load(at), surprise = i16_load(surprises[row]), weight = weight_in(cells);
         i16x16 change = i16_mul_fraction(weight, surprise);
-        i16x16 seen = i16_max(i16_add_saturated(weight, i16_mul_fraction(change, i16_all(t->rate))), i16_all(LEAST_WEIGHT));
+        i16x16 seen = i16_add_saturated(weight, i16_mul_fraction(change, i16_all(t->rate)));
+        seen = i16_clamp(seen, i16_all(LEAST_WEIGHT), i16_all(MOST_WEIGHT));
         i16x16 unseen = i16_sub(i16_max(i16_add(weight, change), i16_all(LEAST_WEIGHT)), i16_all(UNSEEN_WEIGHT));
         unseen = i16_select(i16_greater(surprise, i16_all(0)), i16_all(FIRST_WEIGHT), unseen);
         i16_store(at, i16_select(i16_greater(cells, i16_all(0)), seen, unseen));

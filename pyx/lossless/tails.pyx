@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t, uint8_t
 
-from pyimgcomp._native.lossless.streams cimport BitReader, Bits, BitWriter, code_bits
+from pyimgcomp._native.lossless.bits cimport BitReader, Bits, BitWriter, code_bits
 from pyimgcomp._native.runtime.simd cimport leading_zeros
 
 from pyimgcomp._native.entropy.rangecoder import CorruptError

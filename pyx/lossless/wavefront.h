@@ -29,6 +29,11 @@ INLINE int32_t magnitude(int32_t value) { return value < 0 ? -value : value; }
 INLINE i16x16 narrowed(const int32_t *values) { return i16_narrow(i32_load(values), i32_load(values + 8)); }
 INLINE i16x16 i16_within(i16x16 a, int16_t limit) { return i16_clamp(a, i16_all(-limit), i16_all(limit)); }
 
+/* A bit for each. */
+INLINE uint32_t negative_rows(const int32_t *values) {
+    return i16_sign_bits(narrowed(values)) | i16_sign_bits(narrowed(values + 16)) << 16;
+}
+
 /* 256 times the position of the top bit, plus the eight bits below it. Under 2^24 the conversion is exact. */
 INLINE int32_t log2_q8(int32_t value) {
     float exact = (float)value;
@@ -45,14 +50,15 @@ INLINE int32_t power_of_two(int32_t exponent) {
     return (int32_t)power;
 }
 
-/* Integer division by a float unit, which is exact for positive numbers under 2^24. */
+/* Integer division by a float unit, which is exact for positive numbers whose sum is under 2^24. */
 INLINE int32_t quotient(int32_t dividend, int32_t divisor) { return (int32_t)((float)dividend / (float)divisor); }
 
-/* Copy eight steps of eight rows between a plane's plain order and the wavefront's. `stride` is a plain row's length. */
+/* Copy eight steps of eight rows between plain order, where rows are `stride` apart, and the wavefront's. */
 INLINE void skew_square(int32_t *plain, ptrdiff_t stride, int32_t *skewed, int inwards) {
     const int32_t *from = inwards ? plain : skewed;
     int32_t *to = inwards ? skewed : plain;
-    const ptrdiff_t from_stride = inwards ? stride - SKEW : STEP_WORDS, to_stride = inwards ? STEP_WORDS : stride - SKEW;
+    const ptrdiff_t from_stride = inwards ? stride - SKEW : STEP_WORDS;
+    const ptrdiff_t to_stride = inwards ? STEP_WORDS : stride - SKEW;
     f8 square[8];
     for (int i = 0; i < 8; i++) square[i] = f8_from_bits(i32_load(from + i * from_stride));
     f8_transpose(square);

@@ -10,6 +10,7 @@ from pyimgcomp.codecs.lossless._indices import Indices
 from pyimgcomp.codecs.lossless._survey import Survey, rough_log2
 
 _LINE = 250  # of a series: with its padding it fills 256 steps
+_PHASES = (0, 1), (1, 0), (0, 0), (1, 1)  # of a mosaic, as row and column: most cameras' greens come first
 
 
 class Layout(IntEnum):
@@ -66,11 +67,8 @@ class Layout(IntEnum):
         if self is Layout.SERIES:
             run = np.moveaxis(indices, int(np.argmax(indices.shape)), -1)
             return [(run, planes.ravel()[: run.size].reshape(run.shape))]
-        phases = [indices[..., row::2, column::2] for row, column in PHASES]
+        phases = [indices[..., row::2, column::2] for row, column in _PHASES]
         return [(own, planes[:, number::4, : own.shape[2], : own.shape[3]]) for number, own in enumerate(phases)]
-
-
-PHASES = [(0, 1), (1, 0), (0, 0), (1, 1)]
 
 
 def _is_mosaic(indices: Indices) -> bool:

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp._native.lossless.network import Network
 from pyimgcomp._native.lossless.planes import PlaneDecoder, PlaneEncoder
-from pyimgcomp.codecs.lossless._design import DESIGNS, Design, Schedule, fresh_network, role_of
+from pyimgcomp.codecs.lossless._design import DESIGNS, QUICK, Learner, Schedule, fresh_learner, role_of
 from pyimgcomp.codecs.lossless._predictors import MOST_BACK, Planes, Predictor, Search
 from pyimgcomp.codecs.lossless._sieves import Sieve, fresh_sieves
 from pyimgcomp.core.fields import Cursor, varint, with_length
@@ -23,18 +22,20 @@ class Effort(NamedTuple):
     search: Search
 
 
-_QUICK, _USUAL = Search(7, (4, 3), 96, 1, 1), Search(13, (8, 6, 4, 3, 3, 3), 128, 2, 1)
-_THOROUGH = Search(22, (17, 11, 8, 4, 4, 4, 3, 3), 512, 3, 2)
+_HASTY = Search(5, (3, 3), 96, 1, 1)
+_USUAL = Search(13, (8, 6, 4, 3, 3, 3), 128, 2, 2)
+_THOROUGH = Search(22, (17, 11, 8, 4, 4, 4, 3, 3), 512, 3, 3)
+_NO_SCHEDULE = Schedule(1, 1, 0, 0, 1)
 EFFORTS = {
-    1: Effort(0, Schedule(16, 1, 1024, 256, 64), _QUICK),
-    2: Effort(0, Schedule(16, 1, 1024, 256, 64), _QUICK),
+    1: Effort(QUICK, _NO_SCHEDULE, _HASTY),
+    2: Effort(QUICK, _NO_SCHEDULE, _USUAL),
     3: Effort(0, Schedule(4, 1, 512, 128, 256), _USUAL),
-    4: Effort(1, Schedule(16, 1, 512, 192, 64), _USUAL),
-    5: Effort(1, Schedule(4, 2, 512, 192, 256), _USUAL),
-    6: Effort(2, Schedule(2, 2, 512, 160, 256), _USUAL._replace(eagerness=2)),
-    7: Effort(3, Schedule(2, 2, 384, 128, 256), _THOROUGH),
-    8: Effort(4, Schedule(2, 2, 256, 96, 512), _THOROUGH),
-    9: Effort(4, Schedule(1, 2, 256, 64, 1024), _THOROUGH),
+    4: Effort(1, Schedule(8, 1, 160, 80, 256), _USUAL),
+    5: Effort(2, Schedule(4, 1, 128, 64, 256), _USUAL),
+    6: Effort(2, Schedule(2, 2, 128, 64, 256), _USUAL._replace(eagerness=3)),
+    7: Effort(3, Schedule(2, 2, 96, 48, 512), _THOROUGH),
+    8: Effort(4, Schedule(2, 2, 64, 40, 512), _THOROUGH),
+    9: Effort(4, Schedule(1, 2, 64, 32, 512), _THOROUGH),
 }
 
 
@@ -43,28 +44,29 @@ class Model(NamedTuple):
 
     predictor: Predictor
     linear: NDArray[np.int32]
-    inputs: NDArray[np.int32]
-    sums: NDArray[np.int32]
-    local_count: int
     sieves: list[Sieve]
-    network: Network
+    learner: Learner
+    inputs: NDArray[np.int32] | None = None
+    sums: NDArray[np.int32] | None = None
+    local_count: int = 0
 
     @classmethod
-    def of(cls, predictor: Predictor, design: Design, networks: Callable[[int], Network], area: int) -> "Model":
+    def of(cls, predictor: Predictor, design: int, learners: Callable[[int], Learner], area: int) -> "Model":
         backs = predictor.backs
-        tables = predictor.taps(), design.taps(backs), design.summed_taps(backs)
-        sieves = fresh_sieves(predictor.sieve_rates, backs, area)
-        return cls(predictor, *tables, design.local, sieves, networks(role_of(backs)))
+        shared = predictor, predictor.taps(), fresh_sieves(predictor.sieve_rates, backs, area), learners(role_of(backs))
+        if design == QUICK:
+            return cls(*shared)
+        return cls(*shared, DESIGNS[design].taps(backs), DESIGNS[design].summed_taps(backs), DESIGNS[design].local)
 
 
 def encode(planes: Planes, top: int, has_gaps: bool, effort: int) -> bytes:
     """`planes` is [slice][band][row][column], from 0 to `top`, and -1 in gaps."""
     design, schedule, _ = settings = EFFORTS[effort]
-    return encode_with(cache(partial(fresh_network, design, schedule=schedule)), planes, top, has_gaps, settings)
+    return encode_with(cache(partial(fresh_learner, design, schedule=schedule)), planes, top, has_gaps, settings)
 
 
-def encode_with(networks: Callable[[int], Network], planes: Planes, top: int, has_gaps: bool, effort: Effort) -> bytes:
-    """`networks` gives the one for each role, which goes on learning."""
+def encode_with(learners: Callable[[int], Learner], planes: Planes, top: int, has_gaps: bool, effort: Effort) -> bytes:
+    """`learners` gives the one for each role, which goes on learning."""
     # An opaque picture's alpha would take as long as any other band.
     last = planes[:, -1]
     is_level = planes.shape[1] > 1 and last[0, 0, 0] == last[-1, -1, -1] >= 0 and last.min() == last.max()
@@ -75,7 +77,7 @@ def encode_with(networks: Callable[[int], Network], planes: Planes, top: int, ha
         Predictor.fitted(flat, np.flatnonzero(owners == first), _backs(first, bands), effort.search)
         for first in range(owners.max() + 1)
     ]
-    models = [Model.of(predictor, DESIGNS[effort.design], networks, rows * columns) for predictor in predictors]
+    models = [Model.of(predictor, effort.design, learners, rows * columns) for predictor in predictors]
     coder = PlaneEncoder(rows, columns, top, _kept(predictors), len(flat))
     for plane, owner in zip(flat, owners, strict=True):
         coder.encode(plane, models[owner], has_gaps)
@@ -88,12 +90,12 @@ def decode_into(planes: Planes, cursor: Cursor, top: int, has_gaps: bool) -> Non
     """If they have gaps, `planes` comes with -1 in them."""
     if level := cursor.number("value of the last band", 0, top + 1 if planes.shape[1] > 1 else 0):
         planes[:, -1], planes = level - 1, planes[:, :-1]
-    design = cursor.number("model", 0, len(DESIGNS) - 1)
-    networks = cache(partial(fresh_network, design, schedule=Schedule.parse(cursor)))
+    design = cursor.number("model", 0, QUICK)
+    learners = cache(partial(fresh_learner, design, schedule=Schedule.parse(cursor)))
     slices, bands, rows, columns = planes.shape
     owners = _owners(slices, bands)
     predictors = [Predictor.parse(cursor, first, top) for first in range(owners.max() + 1)]
-    models = [Model.of(predictor, DESIGNS[design], networks, rows * columns) for predictor in predictors]
+    models = [Model.of(predictor, design, learners, rows * columns) for predictor in predictors]
     coder = PlaneDecoder(rows, columns, top, _kept(predictors), cursor.sized("stream of bins"), cursor.rest())
     for number, owner in enumerate(owners):
         coder.decode(planes[divmod(number, bands)], models[owner], has_gaps)

@@ -21,14 +21,17 @@ _SAMPLES_SURVEYED = 1 << 16
 def choose_rates(planes: NDArray[np.int32], number: int, backs: list[int], spread: int, eagerness: int) -> list[int]:
     """How fast each sieve of a plane learns, or 0 if it would not pay for its time.
 
-    At an `eagerness` of 0 there is none; at 1, the better one where the gain is large; at 2, all that gain anything.
+    At an `eagerness` of 0 there is none; at 1, a glance looks for sparse colours; at 2 the better sieve runs if its
+    gain is large; and at 3, all that gain anything.
     """
     if not eagerness or spread > _MOST_SPREAD:
         return [0, 0]
-    rows = min(planes.shape[1], max(_SAMPLES_SURVEYED // planes.shape[2], 1))
+    rows = min(planes.shape[1], max(_SAMPLES_SURVEYED // planes.shape[2] >> 2 * (eagerness == 1), 1))
+    if eagerness == 1:
+        return [int(len(backs) > 1 and share_beside_holes(planes, number, _keys(0, backs), rows) > 0.15), 0]
     value_holes = share_beside_holes(planes, number, _keys(0, backs), rows)
     difference_holes = share_beside_holes(planes, number, _keys(1, backs), rows) if backs else 0
-    if eagerness == 1:
+    if eagerness == 2:
         by_value = value_holes > max(0.15, 0.7 * difference_holes)
         by_difference = not by_value and (difference_holes > 0.15 or (len(planes) == 1 and spread < 10))
     else:

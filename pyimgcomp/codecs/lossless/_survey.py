@@ -23,9 +23,8 @@ class Survey(NamedTuple):
     @classmethod
     def of(cls, samples: Pixels, distance: int = 1) -> "Survey":
         """`samples` is [slice][band][row][column]."""
-        depth, band, row, column = _places(samples.shape)
-        above, left = np.maximum(row - distance, 0), np.maximum(column - distance, 0)
-        return cls(*samples[depth, band, np.array([row, row, above, above]), np.array([column, left, column, left])])
+        places, flat_places = _places(samples.shape, distance)
+        return cls(*(samples.ravel().take(flat_places) if samples.flags.c_contiguous else samples[places]))
 
     def widened(self) -> "Survey":
         return Survey(*(values.astype(np.int64) for values in self))
@@ -48,10 +47,14 @@ def quantile(values: Pixels, share: float) -> int:
     return int(np.sort(values)[int(share * (len(values) - 1))]) if len(values) else 0
 
 
-@lru_cache(maxsize=16)
-def _places(shape: tuple[int, ...]) -> tuple[NDArray[np.intp], ...]:
+@lru_cache(maxsize=12)
+def _places(shape: tuple[int, ...], distance: int) -> tuple[tuple[NDArray[np.intp], ...], NDArray[np.intp]]:
+    """Of the four neighbours, by axis and as flat offsets: one from each equal run, so that no period is favoured."""
     size = math.prod(shape)
     count = min(size, _PLACES)
     runs = np.arange(count, dtype=np.int64)
     jitter = (runs * runs * 2654435761 >> 8) % (size // count)
-    return np.unravel_index(runs * size // count + jitter, shape)
+    depth, band, row, column = np.unravel_index(runs * size // count + jitter, shape)
+    above, left = np.maximum(row - distance, 0), np.maximum(column - distance, 0)
+    places = depth, band, np.array([row, row, above, above]), np.array([column, left, column, left])
+    return places, np.ravel_multi_index(places, shape)

@@ -136,6 +136,8 @@ def _decode_indices(cursor: Cursor, shape: tuple[int, ...], top: int, specials: 
             raise FormatError(f"an index is {picture.max()}, where the last is {top}")
         return picture.astype(np.int32).reshape(shape)
     layout = Layout(coding)
+    if not top:
+        raise FormatError("a tile predicts indices that can only be 0")
     if not layout.is_brisk(shape):
         raise FormatError(f"the layout {layout.name.lower()} does not suit a tile of the shape {shape}")
     laid_shape = layout.shape_for(shape)

@@ -13,7 +13,7 @@ AXES = ("slices", "rows", "columns", "bands")
 Box = tuple[slice, ...]
 
 # A tile's planes and samples bound the working memory. Below these, learning afresh in each tile starts to cost.
-_MOST_PIXELS, _MOST_SAMPLES = 5 << 16, 1 << 21
+_MOST_PIXELS, _MOST_SAMPLES = 5 << 16, 1 << 20
 _MOST_BANDS, _WANTED_SLICES = 32, 16
 _SAMPLES_FOR_TWO = 1 << 19
 MOST_INDEXED = 1 << 24  # samples in any tile but a drawing
