@@ -54,3 +54,35 @@ def sample(kind, shape, dtype, rng):
         words = f"u{array.itemsize}"
         array.view(words)[some] = random_bits(shape, words, rng)[some] | np.array(np.inf, dtype).view(words)
     return array
+
+
+def tool_cases():
+    """Small arrays and their options, which between them use every tool of the format."""
+    rng = np.random.default_rng(0)
+    colours = (field((36, 40, 4), rng, 30) / 12 + 128).astype(np.uint8)
+    colours[..., 0] &= 0xFE
+    colours[..., 2] = colours[..., 2] & 0xFE | colours[..., 1] & 1
+    colours[..., 3] = 255
+    lattice = (rng.integers(0, 4, (64, 64, 3)) * 2 + rng.integers(0, 2, (64, 64, 1))).astype(np.int8)
+    sea = field((5, 34, 30), rng, 0.1).astype(np.float32)
+    sea[:, 5:20, 8:19], sea[2, 30, 4:9] = np.nan, [0, -0.0, 1e-30, -np.inf, 3]
+    dune = field((40, 100), rng, 2)
+    dune[9:15, 20:60] = 1e20
+    mosaic = field((67, 69), rng, 9) + np.tile([[900, 2000], [2000, 5000]], (34, 35))[:67, :69]
+    labels = random_bits(5, "int32", rng)[np.kron(rng.integers(0, 5, (2, 6, 6)), np.ones((8, 8), int))]
+    return {
+        "colours": (colours.view(np.int8) ^ np.int8(-128), {"effort": 5}),
+        "quick": (lattice, {"effort": 1}),
+        "sieves": (lattice[:40, :40, :2], {"effort": 6}),
+        "sea": (sea, {"effort": 2, "stack": True}),
+        "bounded": (dune.astype(np.float32), {"effort": 7, "max_error": 6}),
+        "doubles": (field((33, 20, 3), rng, 0.001), {"effort": 9}),
+        "mosaic": (mosaic.astype(np.int16), {"effort": 4, "max_error": 1}),
+        "wide": ((field((30, 40), rng, 1) * 4e6).astype(np.int32), {"effort": 3}),
+        "table": (field((60, 6, 7), rng, 2).round().astype(np.float16), {"effort": 1, "stack": True}),
+        "series": ((field((1500, 1), rng, 3).round() / 100).astype(np.float32), {"effort": 1}),
+        "labels": (labels, {"stack": True}),
+        "constant": (np.full((300, 300), -1.5), {}),
+        "drawing": ((field((60, 70), rng, 0) // 60 * 9 + 99).astype(np.uint8), {}),
+        "random": (random_bits((5, 6, 3), "float16", rng), {}),
+    }

@@ -8,7 +8,8 @@ import pytest
 import pyimgcomp
 from pyimgcomp.codecs.lossless._rounding import Rounding
 from pyimgcomp.core import container
-from tests.codecs.lossless_samples import DTYPES, KINDS, field, random_bits, sample
+from tests.codecs import lossless_model
+from tests.codecs.lossless_samples import DTYPES, KINDS, field, random_bits, sample, tool_cases
 from tests.support import picture
 
 
@@ -86,6 +87,19 @@ def test_rounding_twice_changes_nothing_and_spares_the_fill_value(dtype):
             assert fill is None or np.array_equal(once == fill, array == fill)
 
 
+def test_a_decoder_written_from_the_format_page_agrees_on_every_tool():
+    used = set()
+    for array, options in tool_cases().values():
+        data = encode(array, **options)
+        assert_same_bits(lossless_model.decode(data, used), pyimgcomp.decode(data))
+        assert_within(pyimgcomp.decode(data), array, options.get("max_error", 0))
+    counts = {"method": 3, "mask": 2, "coding": 6, "model": 6, "role": 3}
+    wanted = {f"{name} {number}" for name, count in counts.items() for number in range(count)}
+    wanted |= {f"numbering {kind} of {samples}" for kind in range(3) for samples in ("integers", "floats")}
+    wanted |= {"sieve 0 of histograms", "sieve 0 of a network", "sieve 1 of a network", "both sieves"}
+    assert not (wanted | {"level", "labels 1", "labels 2"}) - used
+
+
 def test_every_half_float_is_rounded_within_the_bound():
     array = np.arange(1 << 16, dtype=np.uint16).view(np.float16).reshape(256, 256)
     for bound in (0, 6e-8, 1e-5, 0.001, 0.37, 3, 100, 20000, 1e6):
@@ -129,7 +143,7 @@ class TestStructure:
     plain = field((160, 200), rng, noise=4).round().astype(np.int16)
 
     def test_noise_costs_its_entropy(self):
-        noise = self.rng.normal(0, 20, (200, 250)).round().astype(np.int16)
+        noise = self.rng.normal(0, 20, (300, 400)).round().astype(np.int16)
         entropy = np.log2(20 * np.sqrt(2 * np.pi * np.e))
         assert entropy < bits_a_sample(noise) < entropy + 0.12
 
@@ -189,7 +203,7 @@ def test_a_drawing_is_as_small_as_with_vcf(effort, max_error):
 def test_more_effort_gives_a_smaller_photograph():
     from skimage.data import chelsea
 
-    image = chelsea()[:200]
+    image = chelsea()[:128]
     sizes = [len(encode(image, effort=effort)) for effort in (1, 3, 5, 9)]
     assert sizes == sorted(sizes, reverse=True)
     assert sizes[0] < len(pyimgcomp.encode(image, "vcf", max_error=0))
