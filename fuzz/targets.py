@@ -13,6 +13,7 @@ _MODULES = {
     "exif": "files",
     "jpeg": "jpeg",
     "jpeg_scans": "jpeg",
+    "lossless": "lossless",
     "netpbm": "files",
     "pack_jpeg": "jpeg",
     "video": "video",
