@@ -98,7 +98,8 @@ def size_figure(name: str, found: dict[str, float], at_most: float, tuned_on: in
 
 
 def worst_figure(name: str, found: dict[str, float], at_most: float) -> Figure:
-    return Figure(name, max(found.values()), "×", at_most, note=max(found, key=found.__getitem__))
+    worst = max(found, key=found.__getitem__)
+    return Figure(name, found[worst], "×", at_most, note=f"{worst}, {found[worst] - 1:+.2%}")
 
 
 def best_image_peer(name: str, array: Pixels) -> int:

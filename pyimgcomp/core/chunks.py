@@ -72,7 +72,7 @@ def read_metadata(chunks: list[tuple[bytes, bytes]]) -> dict[str, bytes]:
             raise LimitError(f"the metadata takes more than the limit of {MAX_METADATA:,} bytes")
         if name in metadata:
             raise FormatError(f"the file has two entries of metadata named {name[:80]!r}")
-        metadata[name] = _inflate(cursor.rest(), size) if kind == _DEFLATED else cursor.rest()
+        metadata[name] = inflate(cursor.rest(), size, "metadata") if kind == _DEFLATED else cursor.rest()
     return metadata
 
 
@@ -83,12 +83,13 @@ def _name(cursor: Cursor) -> str:
         raise FormatError("a chunk's name is not UTF-8") from None
 
 
-def _inflate(data: bytes, size: int) -> bytes:
-    inflater = zlib.decompressobj()
+def inflate(data: bytes, size: int, what: str, window_bits: int = zlib.MAX_WBITS) -> bytes:
+    """Exactly `size` bytes, from all of `data`."""
+    inflater = zlib.decompressobj(window_bits)
     try:
         value = inflater.decompress(data, size + 1)
     except zlib.error as error:
-        raise FormatError(f"the metadata is damaged: {error}") from None
+        raise FormatError(f"the {what} is damaged: {error}") from None
     if len(value) != size or not inflater.eof or inflater.unused_data:
-        raise FormatError(f"the metadata does not inflate to the {size} bytes that it should")
+        raise FormatError(f"the {what} does not inflate to the {size} bytes that it should")
     return value

@@ -100,7 +100,7 @@ KERNEL void share_tokens(const Tokens *restrict t, Mixture *restrict m, const Co
     EACH_ROW memcpy(bounds[row], (const int16_t *)histograms + places[row], sizeof bounds[row]);
     EACH_ROW {
         int32_t token = t->token[row], is_coded = c->is_coded[row], start = bounds[row][0], next = bounds[row][1];
-        start = token ? start & is_coded : 0, next = (token == ESCAPE) | !is_coded ? 32768 : next;
+        start = token ? start & is_coded : 0, next = ((token == ESCAPE) | !is_coded) ? 32768 : next;
         m->start[row] = (int16_t)start, m->count[row] = (int16_t)(next - start);
     }
 }

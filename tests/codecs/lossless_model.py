@@ -20,11 +20,12 @@ def decode(data, used=None):
     """`used` collects the names of the tools that the file has."""
     found, used = container.unpack(data), set() if used is None else used
     frame, head = found.frame, Cursor(found.payload)
-    head.take(8 * (head.take(1, "")[0] >> 4), "")
-    tile = [head.number("") for _ in range(4)]
+    head.take(8 * bool((first := head.number("")) & 16), "")
     samples = np.empty((max(frame.depth, 1), frame.height, frame.width, frame.channels), frame.dtype)
+    tile, parts = (samples.shape, [head.rest()]) if first & 32 else ([head.number("") for _ in range(4)], found.parts)
+    used.add(f"tiles {min(len(parts), 2)}")
     corners = product(*(range(0, whole, side) for whole, side in zip(samples.shape, tile, strict=True)))
-    for corner, part in zip(corners, found.parts, strict=True):
+    for corner, part in zip(corners, parts, strict=True):
         target = samples[tuple(slice(start, start + side) for start, side in zip(corner, tile, strict=True))]
         target[...] = decode_tile(Cursor(part), target.shape, frame, used)
     return samples.reshape(frame.shape)

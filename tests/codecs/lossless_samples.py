@@ -83,6 +83,7 @@ def tool_cases():
         "series": ((field((1500, 1), rng, 3).round() / 100).astype(np.float32), {"effort": 1}),
         "labels": (labels, {"stack": True}),
         "constant": (np.full((300, 300), -1.5), {}),
+        "tiles": (np.full((40, 40, 300), np.int8(-3)) + (np.arange(300, dtype=np.int16) >= 150), {}),
         "drawing": ((field((60, 70), rng, 0) // 60 * 9 + 99).astype(np.uint8), {}),
         "random": (random_bits((5, 6, 3), "float16", rng), {}),
     }

@@ -97,7 +97,7 @@ def test_a_decoder_written_from_the_format_page_agrees_on_every_tool():
     wanted = {f"{name} {number}" for name, count in counts.items() for number in range(count)}
     wanted |= {f"numbering {kind} of {samples}" for kind in range(3) for samples in ("integers", "floats")}
     wanted |= {"sieve 0 of histograms", "sieve 0 of a network", "sieve 1 of a network", "both sieves"}
-    assert not (wanted | {"level", "labels 1", "labels 2"}) - used
+    assert not (wanted | {"level", "labels 1", "labels 2", "tiles 1", "tiles 2"}) - used
 
 
 def test_every_half_float_is_rounded_within_the_bound():
@@ -222,12 +222,12 @@ def test_another_type_is_named(dtype):
 
 def test_damaged_tiles_are_named():
     found = container.unpack(encode(picture(150, 150, 1, np.uint16).view(np.int16), effort=1))
-    (part,) = found.parts
-    for parts, message in (
-        ([part, part], "needs 1 tiles"),
-        ([part[:-9]], "end"),
-        ([part + b"\0"], "end"),
-        ([b"\7"], "method"),
+    head = found.payload
+    for changes, message in (
+        ({"parts": [head]}, "needs 1 tiles"),
+        ({"payload": head[:-9]}, "end"),
+        ({"payload": head + b"\0"}, "end"),
+        ({"payload": head[:1] + b"\7"}, "method"),
     ):
         with pytest.raises(pyimgcomp.FormatError, match=message):
-            pyimgcomp.decode(container.pack(found._replace(parts=parts)))
+            pyimgcomp.decode(container.pack(found._replace(**changes)))

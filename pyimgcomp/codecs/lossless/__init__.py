@@ -21,24 +21,30 @@ __all__: list[str] = []
 
 _Coded = tuple[Tiling, list[bytes]]
 
-_BOUNDED = 16  # in the head's first byte, above the effort
+_BOUNDED, _UNTILED = 16, 32  # in the head's first byte, above the effort
 
 
 class _Head(NamedTuple):
+    """An array of one tile has no parts. Its head holds that tile, which saves small files some bytes."""
+
     effort: int
     max_error: float
-    tile: Shape
+    tile: Shape | bytes
 
     def pack(self) -> bytes:
         bound = struct.pack("<d", self.max_error) if self.max_error else b""
-        return bytes([self.effort | _BOUNDED * bool(bound)]) + bound + b"".join(map(varint, self.tile))
+        first = self.effort | _BOUNDED * bool(bound) | _UNTILED * isinstance(self.tile, bytes)
+        return (
+            bytes([first]) + bound + (self.tile if isinstance(self.tile, bytes) else b"".join(map(varint, self.tile)))
+        )
 
     @classmethod
     def parse(cls, data: bytes) -> "_Head":
         cursor = Cursor(data)
-        first = cursor.number("effort", 1, 2 * _BOUNDED - 1)
+        first = cursor.number("effort", 1, 2 * _UNTILED - 1)
         max_error = struct.unpack("<d", cursor.take(8, "max_error"))[0] if first & _BOUNDED else 0
-        tile = Shape(*(cursor.number(f"number of {axis} in a tile", 1) for axis in AXES))
+        sides = (cursor.number(f"number of {axis} in a tile", 1) for axis in AXES)
+        tile = cursor.rest() if first & _UNTILED else Shape(*sides)
         if not (1 <= first % _BOUNDED <= 9 and 0 <= max_error < math.inf) or cursor.rest():
             raise FormatError("the lossless header has an impossible effort, bound or length")
         return cls(first % _BOUNDED, max_error, tile)
@@ -73,6 +79,8 @@ def _encode(pixels: Pixels, *, max_error: float, effort: int, stack: bool, threa
         tiling, parts = _drawings.smallest(planar, drawn, predicted, lambda coded: sum(map(len, coded[1])), effort)
     else:
         tiling, parts = predicted(effort)
+    if len(parts) == 1:
+        return Payload(_Head(effort, max_error, parts[0]).pack())
     return Payload(_Head(effort, max_error, tiling.tile).pack(), parts)
 
 
@@ -82,16 +90,20 @@ def _decode(payload: Payload, frame: Frame, *, region: Region, threads: int) -> 
     except ArrayError as error:
         raise FormatError(str(error)) from None
     shape = _shape_of(frame)
-    tiling = Tiling(shape, _Head.parse(payload.head).tile)
-    if len(tiling) != len(payload.parts):
-        raise FormatError(f"the array needs {len(tiling)} tiles, found {len(payload.parts)}")
+    tile, parts = _Head.parse(payload.head).tile, payload.parts
+    if isinstance(tile, bytes):
+        parts = [tile, *parts]
+        tile = shape
+    tiling = Tiling(shape, tile)
+    if len(tiling) != len(parts):
+        raise FormatError(f"the array needs {len(tiling)} tiles, found {len(parts)}")
     wanted = frame._replace(width=region.right - region.left, height=region.bottom - region.top)
     samples = np.empty(_shape_of(wanted), frame.dtype)
     overlaps = list(tiling.overlaps(region))
     threads_a_tile = max(1, threads // len(overlaps))
 
     def place(number: int, size: Shape, source: tuple[slice, ...], target: tuple[slice, ...]) -> None:
-        _tile.decode_into(samples[target], payload.parts[number], size, source, threads_a_tile)
+        _tile.decode_into(samples[target], parts[number], size, source, threads_a_tile)
 
     run_all([partial(place, *overlap) for overlap in overlaps], threads)
     return samples.reshape(wanted.shape)

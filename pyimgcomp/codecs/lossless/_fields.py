@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pyimgcomp.core import chunks
 from pyimgcomp.core.arrays import Pixels
-from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.fields import Cursor, varint
 
 _RAW_DEFLATE = -15
@@ -34,12 +34,6 @@ def deflate(words: Pixels) -> bytes:
 
 
 def inflate(data: bytes, count: int, dtype: np.dtype[Any]) -> Pixels:
-    inflater, size = zlib.decompressobj(_RAW_DEFLATE), count * dtype.itemsize
-    try:
-        raw = inflater.decompress(data, size + 1)
-    except zlib.error as error:
-        raise FormatError(f"a tile is damaged: {error}") from None
-    if len(raw) != size or not inflater.eof or inflater.unused_data:
-        raise FormatError(f"a tile does not inflate to the {size} bytes that it should")
+    raw = chunks.inflate(data, count * dtype.itemsize, "tile", _RAW_DEFLATE)
     ordered = np.frombuffer(raw, np.uint8).reshape(-1, count).T.copy()
     return ordered.view(f"<u{dtype.itemsize}").ravel().astype(f"u{dtype.itemsize}").view(dtype)
