@@ -25,6 +25,7 @@ class Effort(NamedTuple):
 _HASTY = Search(5, (3, 3), 96, 1, 1)
 _USUAL = Search(13, (8, 6, 4, 3, 3, 3), 128, 2, 2)
 _THOROUGH = Search(22, (17, 11, 8, 4, 4, 4, 3, 3), 512, 3, 3)
+_STEADY_EFFORT = 6
 _NO_SCHEDULE = Schedule(1, 1, 0, 0, 1)
 EFFORTS = {
     1: Effort(QUICK, _NO_SCHEDULE, _HASTY),
@@ -61,8 +62,15 @@ class Model(NamedTuple):
 
 def encode(planes: Planes, top: int, has_gaps: bool, effort: int) -> bytes:
     """`planes` is [slice][band][row][column], from 0 to `top`, and -1 in gaps."""
-    design, schedule, _ = settings = EFFORTS[effort]
-    return encode_with(cache(partial(fresh_learner, design, schedule=schedule)), planes, top, has_gaps, settings)
+    trials = [EFFORTS[effort]]
+    if effort > _STEADY_EFFORT:  # a large network now and then learns badly, as after a wide burnt-out sky
+        trials.append(EFFORTS[_STEADY_EFFORT])
+
+    def coded(trial: Effort) -> bytes:
+        learners = cache(partial(fresh_learner, trial.design, schedule=trial.schedule))
+        return encode_with(learners, planes, top, has_gaps, trial)
+
+    return min(map(coded, trials), key=len)
 
 
 def encode_with(learners: Callable[[int], Learner], planes: Planes, top: int, has_gaps: bool, effort: Effort) -> bytes:
