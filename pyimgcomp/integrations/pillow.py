@@ -17,9 +17,10 @@ from pyimgcomp.codecs.jbig._stream import looks_like_jbig
 from pyimgcomp.core import bands, pil
 from pyimgcomp.core.arrays import Picture, Pixels
 from pyimgcomp.core.convert import fit
-from pyimgcomp.core.errors import FormatError
+from pyimgcomp.core.errors import FormatError, OptionError
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.metadata import entries, pillow_info, png
+from pyimgcomp.core.options import Option
 from pyimgcomp.core.storage import read_fully, write_fully
 from pyimgcomp.files.writing import codec_for
 
@@ -31,6 +32,8 @@ _GREY_MODES |= {"float16": "F", "float32": "F"}
 _TYPES = {"I;16": "<u2", "I": "=i4", "F": "=f4"}
 # By Pillow's custom a writer ignores the options of other formats. But a promise that cannot be kept is an error.
 _ALWAYS_PASSED = ("background", "threads", "strip", "metadata", "lossless", "max_error", *_routing.TARGET_NAMES)
+_LOOP = Option("loop", int, 0, "How often an animation plays; 0 is for ever.", 0)
+_DURATION = Option("duration", float, 0, "Of a frame, in milliseconds.", 0)
 
 
 class _DamagedFileError(FormatError, OSError):
@@ -145,6 +148,8 @@ def _save(extension: str, every_frame: bool, image: Image.Image, file: IO[bytes]
     takers = [codec_named(name) for name in ([codec] if codec else [DEFAULT_CODEC, EXACT_CODEC, "vcf"])]
     passed = {*_ALWAYS_PASSED, *(option.name for taker in takers for option in taker.options)}
     options = {name: value for name, value in given.items() if name in passed}
+    if options.get("lossless"):  # beside it, Pillow's `quality` is WebP's effort
+        options.pop("quality", None)
     options["metadata"] = _metadata_in(given) | dict(options.get("metadata") or {})
     images = [image, *given.get("append_images", ())]
     if options.pop("stack", False) or (every_frame and (len(images) > 1 or getattr(image, "is_animated", False))):
@@ -164,9 +169,12 @@ def _metadata_in(given: dict[str, Any]) -> dict[str, bytes]:
 
 def _stack_of(images: list[Image.Image], given: dict[str, Any], exact: bool) -> Picture:
     stack = pil.stack_of(images, partial(pil.stored_in, exact=exact), None)
-    timing = {"loop": b"%d" % given["loop"]} if "loop" in given else {}
-    if "duration" in given:
-        timing["durations"] = entries.decimals(np.broadcast_to(given["duration"], len(stack.pixels)))
+    timing = {} if given.get("loop") is None else {"loop": b"%d" % _LOOP.check(given["loop"])}
+    if given.get("duration") is not None:
+        durations, count = [_DURATION.check(each) for each in np.ravel(given["duration"])], len(stack.pixels)
+        if len(durations) not in (1, count):
+            raise OptionError(f"duration must be one number, or one for each of {count} frames, not {len(durations)}")
+        timing["durations"] = entries.decimals(np.broadcast_to(durations, count))
     return replace(stack, metadata={**stack.metadata, **timing})
 
 

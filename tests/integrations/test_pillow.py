@@ -138,3 +138,22 @@ def test_other_formats_are_not_taken_for_jbig(file_format):
     assert Image.open(io.BytesIO(saved(Image.fromarray(picture(16, 16)), file_format))).format == file_format
     with pytest.raises(UnidentifiedImageError):
         Image.open(io.BytesIO(b"\0\0\1" + bytes(40)))
+
+
+def test_webps_options_for_lossless():
+    image, file = picture(9, 13, 3), io.BytesIO()
+    Image.fromarray(image).save(file, "PYIC", lossless=True, quality=80, method=6)
+    np.testing.assert_array_equal(pyimgcomp.decode(file.getvalue()), image)
+
+
+def test_timing_may_be_none_and_is_otherwise_checked():
+    def metadata_with(**timing):
+        image, file = Image.new("L", (3, 2)), io.BytesIO()
+        image.save(file, "PYIC", save_all=True, append_images=[image.copy()], **timing)
+        return dict(pyimgcomp.info(file.getvalue()).metadata)
+
+    assert metadata_with(duration=None, loop=None) == {}
+    assert metadata_with(duration=(10, 2.5), loop=3) == {"durations": b"10 2.5", "loop": b"3"}
+    for name, value in [("duration", [1, 2, 3]), ("duration", "long"), ("duration", -1), ("loop", "x"), ("loop", -1)]:
+        with pytest.raises(pyimgcomp.OptionError, match=name):
+            metadata_with(**{name: value})
