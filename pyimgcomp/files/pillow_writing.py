@@ -28,6 +28,7 @@ _FORMS = {
 }
 _GREY_OR_RGB = ((1, 3), (8,))
 _DEEP_ENCODERS = {"PNG": "png_encode", "JPEG2000": "jpeg2k_encode"}
+_NO_MATTER_IF_DEEP = ("no_jp2", "optimize", "compress_level")  # the first is heeded, and the others change no content
 # With no quality given, no further loss is to be seen. Lossy WebP always halves the chroma, which can be.
 _FINEST: dict[str, dict[str, Any]] = {
     **{name: {"quality": 98, "subsampling": "4:4:4"} for name in ("JPEG", "MPO", "AVIF")},
@@ -49,6 +50,8 @@ def serialize(
 ) -> bytes:
     """`frames` are grey or RGB, perhaps with alpha. What the format holds of `metadata` is taken out of it."""
     frames = _fitted(frames, file_format, background)
+    if _is_deep(frames[0]) and (ignored := [name for name in options if name not in _NO_MATTER_IF_DEEP]):
+        warn(f"Pillow has no mode for these samples, so {ignored[0]} was ignored", ConversionWarning)
     if metadata.get("icc", b"")[16:20] == (b"GRAY" if channel_count(frames[0]) > 2 else b"RGB "):
         warn("the ICC profile is for other channels than the file has: it was dropped", ConversionWarning)
         del metadata["icc"]

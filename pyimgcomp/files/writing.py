@@ -14,7 +14,7 @@ from pyimgcomp.core.arrays import Picture, why_no_picture
 from pyimgcomp.core.convert import Background, fit, parse_background
 from pyimgcomp.core.errors import ArrayError, Error, OptionError
 from pyimgcomp.core.inputs import as_stored
-from pyimgcomp.core.metadata import entries
+from pyimgcomp.core.metadata import entries, pillow_info
 from pyimgcomp.core.metadata.entries import Metadata
 from pyimgcomp.core.options import STACK
 from pyimgcomp.core.stacks import first_of
@@ -30,6 +30,7 @@ _NETPBM = {
     ".pam": ((1, 2, 3, 4), (8, 16)),
 }
 _NPY = ".npy"
+_WITH_OWN_RESOLUTION = ("PNG", "TIFF", "JPEG2000")  # we write it, since Pillow has no mode for some of their samples
 _BARE_CODESTREAMS = (".j2k", ".j2c", ".jpc")
 
 
@@ -74,6 +75,9 @@ def serialize(
     picture = _dispatch.labelled(picture, icc, exif, metadata, strip)
     if options and extension in (*_NETPBM, _NPY):
         raise OptionError(f"{holder} files have no option {next(iter(options))!r}")
+    if holder in _WITH_OWN_RESOLUTION and (resolution := pillow_info.from_keywords({"dpi": options.get("dpi")})):
+        picture = picture.relabelled(picture.all_metadata | resolution)
+        del options["dpi"]
     left = picture.all_metadata
     data = _written(picture, left, extension, holder, background, options)
     entries.warn_of_dropped(left, picture.all_metadata, holder)

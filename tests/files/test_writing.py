@@ -64,3 +64,18 @@ def test_what_a_format_cannot_hold_is_named(tmp_path):
     np.testing.assert_array_equal(pyimgcomp.imread(tmp_path / "a.ico"), picture(20, 30))
     with pytest.raises(pyimgcomp.Error, match="256x256"):
         pyimgcomp.imwrite(tmp_path / "a.ico", picture(20, 300))
+
+
+@pytest.mark.parametrize(("channels", "dtype"), [(3, np.uint8), (1, np.uint16), (3, np.uint16)])
+@pytest.mark.parametrize("name", ["a.png", "a.tif", "a.jp2"])
+def test_dpi_is_written_at_any_depth(tmp_path, name, channels, dtype):
+    old = {"resolution": b"100 100 inch"}
+    pyimgcomp.imwrite(tmp_path / name, picture(9, 13, channels, dtype), dpi=(300, 150), metadata=old)
+    with Image.open(tmp_path / name) as written:
+        assert written.info["dpi"] == pytest.approx((300, 150), abs=0.02)
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.png", {"icc_profile": ICC}), ("a.jp2", {"quality_layers": [9]})])
+def test_an_option_that_deep_colour_cannot_take_is_named(tmp_path, name, options):
+    with pytest.warns(pyimgcomp.ConversionWarning, match=f"{next(iter(options))} was ignored"):
+        pyimgcomp.imwrite(tmp_path / name, picture(9, 13, 3, np.uint16), **options)
