@@ -98,6 +98,8 @@ def labelled(picture: Picture, icc: object, exif: object, metadata: object, stri
     for name, value in given.items():
         if not isinstance(name, str):
             raise OptionError(f"a name in metadata must be a string, not {type(name).__name__}")
+        if name.encode(errors="replace").decode() != name:
+            raise OptionError(f"a name in metadata must be valid Unicode, not {name!r}")
         if not isinstance(value, Data):
             raise OptionError(f"{name} must be bytes, not {type(value).__name__}")
         kept[name] = bytes(value)

@@ -21,6 +21,7 @@ def with_lossless(codec: str | None, lossless: object, options: dict[str, Any]) 
         return options
     if options.get("max_error") not in (None, 0):
         raise OptionError("lossless and max_error both set the size; give only one")
+    _refuse_rivals(options | {"lossless": True}, ("lossless", "quality", "loss"))
     if codec is None or takes(codec_named(codec), "max_error"):
         return options | {"max_error": 0}
     if codec_named(codec).name not in _LOSSLESS_FOR:

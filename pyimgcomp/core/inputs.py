@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pyimgcomp.core.arrays import Picture, Pixels, checked_array, checked_pixels, checked_samples
 from pyimgcomp.core.errors import ConversionWarning, warn
 
@@ -24,6 +26,8 @@ def as_stored(image: Any, stack: bool, exact: bool) -> Picture:
     if isinstance(image, Picture):
         return replace(image, stack=True) if stack else image
     if not _is_pil(image):
+        if isinstance(image, np.ndarray) and np.any(getattr(image, "mask", False)):
+            warn("the array's mask was left out, and the samples under it kept; use its filled()", ConversionWarning)
         return Picture(checked_samples(image, stack), stack=stack)
     from pyimgcomp.core import pil
 

@@ -55,6 +55,8 @@ def test_the_default_codec(image, options, codec, bound):
         (BITS, {"stack": True}, "a stack must be"),
         (RGB, {"stack": True, "quality": 50}, "quality is for single pictures"),
         (RGB, {"lossless": True, "max_error": 2}, "both set the size"),
+        (RGB, {"lossless": True, "quality": 50}, "lossless and quality both"),
+        (RGB, {"metadata": {"\udc80": b"1"}}, "valid Unicode"),
         (RGB, {"max_error": 2, "psnr": 30}, "both set the size"),
         (DEEP, {"quality": 50, "bpp": 1}, "both set the size"),
         (RGB, {"score": 70, "psnr": 30}, "both set the size"),

@@ -77,3 +77,13 @@ def test_grey_is_thresholded_for_a_bilevel_codec():
 def test_a_bad_background(background):
     with pytest.raises(pyimgcomp.OptionError, match="background"):
         pyimgcomp.encode(np.zeros((2, 2), np.uint8), background=background)
+
+
+def test_a_mask_is_not_dropped_in_silence(tmp_path):
+    samples = np.arange(6, dtype=np.float32).reshape(2, 3)
+    plain = pyimgcomp.encode(samples, max_error=0)
+    assert pyimgcomp.encode(np.ma.masked_greater(samples, 9), max_error=0) == plain
+    with pytest.warns(pyimgcomp.ConversionWarning, match="mask was left out"):
+        assert pyimgcomp.encode(np.ma.masked_greater(samples, 3), max_error=0) == plain
+    with pytest.warns(pyimgcomp.ConversionWarning, match="mask was left out"):
+        pyimgcomp.imwrite(tmp_path / "a.tif", np.ma.masked_greater(samples, 3))
