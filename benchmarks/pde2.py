@@ -7,6 +7,7 @@ import numpy as np
 
 import pyimgcomp
 from benchmarks import datasets
+from benchmarks.cache import remembered_for_this_build
 from benchmarks.harness import THREADS, Figure, jpeg_encoding, pillow_decode, race, side_by_side
 from benchmarks.rates import bd_figure, ours, peer
 from pyimgcomp._native.diffusion.multigrid import Solver
@@ -32,7 +33,8 @@ def against_pde1() -> Figure:
     def sizes(image: Pixels) -> tuple[int, int]:
         old = pyimgcomp.encode(image, "pde", threads=1)
         target = psnr(image, pyimgcomp.decode(old, threads=1))
-        return len(old), len(pyimgcomp.encode(image, "pde2", psnr=target, threads=1))
+        new = partial(pyimgcomp.encode, image, "pde2", psnr=target, threads=1)
+        return len(old), len(remembered_for_this_build(new, "pde2 at PDE1's PSNR", image))
 
     old, new = np.transpose(side_by_side(sizes, datasets.images("graphics")))
     note = f"by picture, {min(old / new):.3g}× to {max(old / new):.3g}×"

@@ -13,8 +13,9 @@ import av
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.cache import digest, remembered
+from benchmarks.cache import digest, remembered, remembered_for_this_build
 from benchmarks.harness import THREADS, Figure, peak_bytes, race
+from benchmarks.mode import MODE
 from pyimgcomp import video
 from pyimgcomp.analysis import bd_rate
 from pyimgcomp.core.rate import squared_error
@@ -114,6 +115,14 @@ class Judge:
             totals[1] += squared_error(wanted[0][moving], found[0][moving]), np.count_nonzero(moving)
         return Point(size, *(10 * math.log10(255**2 * count / error) for error, count in totals))
 
+    def our_curve(self, fps: Any) -> list[Point]:
+        def measure(quality: float) -> str:
+            data = encode(self.clip, fps, quality, MODE.jobs)
+            return json.dumps(self.point(len(data), decode(data, MODE.jobs)))
+
+        found = (remembered_for_this_build(partial(measure, q), "video", self.digest, fps, q) for q in QUALITIES)
+        return [Point(*json.loads(point)) for point in found]
+
     def peer_curve(self, name: str, fps: Any) -> list[Point]:
         def measure(crf: int) -> str:
             packets = peer_encode(name, self.clip, fps, crf)
@@ -152,7 +161,7 @@ def beside_peers(named_clips: Iterator[tuple[str, Clip, Any]], repeats: int) -> 
     rates, encodings = [], []
     for name, clip, fps in named_clips:
         judge = Judge(clip)
-        ours = [judge.point(len(data := encode(clip, fps, quality)), decode(data)) for quality in QUALITIES]
+        ours = judge.our_curve(fps)
         x264, x265 = judge.peer_curve("libx264", fps), judge.peer_curve("libx265", fps)
         rates.append((bd(x264, ours, 1), bd(x264, ours, 2), bd(x265, ours, 1)))
         note = f"{rates[-1][1]:.3g}% on moving pixels; {rates[-1][2]:.3g}% against x265"
