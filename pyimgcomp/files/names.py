@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+from pyimgcomp.codecs._table import CODECS, EXACT_CODEC
 from pyimgcomp.core import container
 from pyimgcomp.core.errors import Error, holding_warnings
 from pyimgcomp.core.fields import FileBytes
@@ -13,6 +14,8 @@ _EXACT_EXTENSIONS = (
     *(".png", ".tif", ".tiff", ".bmp", ".gif", ".tga", ".qoi", ".pcx", ".webp", ".jp2", ".j2k"),
     *(".pbm", ".pgm", ".ppm", ".pnm", ".npy", ".jbg", ".jbig", ".bie"),
 )
+# `y.tif.pyic` of any other codec has the short name of some `y.tif.bmp`.
+_EXACT_ID = CODECS[EXACT_CODEC].pyic_id
 # `IMG_1.pyic` might come of `IMG_1.jpg`, or of a JPEG called `IMG_1`. In the second case the file says so.
 _WHOLE_NAME = "whole_name"
 
@@ -40,7 +43,7 @@ def restored_name(encoded: Path) -> str:
         if is_packed_jpeg(data):
             is_whole = inner_suffix in JPEG_EXTENSIONS or _WHOLE_NAME in container.unpack(data).metadata
         else:
-            is_whole = inner_suffix in _EXACT_EXTENSIONS and encoded.suffix == ".pyic"
+            is_whole = inner_suffix in _EXACT_EXTENSIONS and container.codec_of(data)[0] == _EXACT_ID
             is_whole = is_whole and (inner_suffix != ".gif" or _fits_a_gif(data[:]))
         return encoded.stem if is_whole else short_name(encoded, default_extension(data[:]))
     return short_name(encoded, ".png")

@@ -245,7 +245,7 @@ def test_anything_else_is_refused(data):
 def test_wrong_arguments():
     with pytest.raises(pyimgcomp.OptionError, match="effort"):
         pack_jpeg(saved(), effort=10)
-    with pytest.raises(pyimgcomp.OptionError, match="bytes"):
+    with pytest.raises(pyimgcomp.OptionError, match="read_bytes"):
         pack_jpeg("photo.jpg")
     with pytest.raises(pyimgcomp.FormatError, match="not a packed JPEG"):
         unpack_jpeg(pyimgcomp.encode(picture(8, 8), "dct"))

@@ -71,6 +71,15 @@ def test_max_error_packs_but_keeps_short_names():
     assert contents("back") == contents("few")
 
 
+@pytest.mark.parametrize("codec", ["dct", "vcf", "pde"])
+def test_a_short_name_with_a_dot_is_not_taken_for_a_whole_one(codec):
+    Path("few").mkdir()
+    pyimgcomp.imwrite("few/y.tif.bmp", picture(8, 8))
+    pyimgcomp.encode_folder("few", "packed", codec)
+    pyimgcomp.decode_folder("packed", "back")
+    assert set(contents("back")) == {"y.tif.png"}
+
+
 def test_exact_pixels_are_never_restored_into_a_lossy_format():
     Path("few").mkdir()
     shutil.copy("photos/a.png", "few/really a png.jpg")

@@ -12,7 +12,7 @@ from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.codecs.jpeg import _markers, _packing
 from pyimgcomp.core import container
 from pyimgcomp.core.arrays import Picture, Pixels
-from pyimgcomp.core.errors import ArrayError, Error, FormatError, LimitError, warn
+from pyimgcomp.core.errors import ArrayError, Error, FormatError, LimitError, OptionError, warn
 from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.orientation import upright
@@ -37,7 +37,7 @@ def pack_jpeg(data: Data, effort: int = 5, threads: int | None = None) -> bytes:
     >>> len(packed) < file.tell() and pyimgcomp.unpack_jpeg(packed) == file.getvalue()
     True
     """
-    data, threads = as_bytes(data), thread_count(threads)
+    data, threads = _bytes_of(data), thread_count(threads)
     effort = check_options(_CODEC.options, {"effort": effort}, _CODEC.name)["effort"]
     if not data.startswith(_markers.MAGIC[:2]):
         cause = f"it starts with {data[:4]!r}, not {_markers.MAGIC[:2]!r}" if data else "it is empty"
@@ -48,7 +48,7 @@ def pack_jpeg(data: Data, effort: int = 5, threads: int | None = None) -> bytes:
 
 def unpack_jpeg(data: Data, threads: int | None = None) -> bytes:
     """The JPEG file that `pack_jpeg` was given, checked against its hash. Any damage raises FormatError."""
-    payload = _container_of(as_bytes(data)).payload
+    payload = _container_of(_bytes_of(data)).payload
     try:
         return _packing.unpack(payload, thread_count(threads))
     except CorruptError as error:
@@ -66,6 +66,13 @@ def headers(data: bytes) -> bytes:
         raise FormatError(f"the jpeg payload is damaged: {error}") from None
     ends = (segment.end for segment in _markers.segments(start) if segment.marker == _markers.SOS)
     return bytes(start[: next(ends, None)])
+
+
+def _bytes_of(data: Data) -> bytes:
+    try:
+        return as_bytes(data)
+    except OptionError:  # whose advice, to use imread, would give pixels
+        raise OptionError(f"expected a file's bytes, not {type(data).__name__}; use Path(path).read_bytes()") from None
 
 
 def _container_of(data: bytes) -> container.Container:
