@@ -36,6 +36,9 @@ def inputs(tmp_path_factory):
     noisy = np.where(mask[..., None], 255 * rng.integers(0, 2, (*mask.shape, 1), np.uint8), photo)
     for name, image in {"photo": photo, "noisy": noisy, "mask": mask}.items():
         pyimgcomp.imwrite(folder / f"{name}.png", image)
+    (folder / "photos").mkdir()
+    for name in ("a.jpg", "b.png"):
+        pyimgcomp.imwrite(folder / "photos" / name, photo)
     chroma = photo[::2, ::2, 1:].transpose(2, 0, 1).tobytes()
     frames = [b"FRAME\n" + np.roll(photo[..., 0], shift, axis=1).tobytes() + chroma for shift in range(6)]
     (folder / "clip.y4m").write_bytes(b"YUV4MPEG2 W128 H96 F25:1 Ip A1:1 C420jpeg\n" + b"".join(frames))

@@ -8,13 +8,8 @@ from typing import Any, NamedTuple
 
 from pyimgcomp.core import chunks
 from pyimgcomp.core.errors import FormatError, LimitError
-from pyimgcomp.core.fields import CHECKSUM_SIZE, Sliceable
-from pyimgcomp.core.fields import Cursor as Cursor
-from pyimgcomp.core.fields import check_version as check_version
-from pyimgcomp.core.fields import checksum as checksum
-from pyimgcomp.core.fields import varint as varint
-from pyimgcomp.core.fields import with_length as with_length
-from pyimgcomp.core.frame import Frame as Frame
+from pyimgcomp.core.fields import CHECKSUM_SIZE, Cursor, Sliceable, check_version, checksum, varint
+from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.limits import check_size
 
 MAGIC = b"PYIC"
