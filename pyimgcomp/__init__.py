@@ -6,7 +6,7 @@ Everything is imported on first use, so importing the package itself loads no co
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from pyimgcomp._info import info as info

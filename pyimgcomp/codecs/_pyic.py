@@ -11,7 +11,10 @@ An old version's module has only the last two. A payload is bytes, or a `Payload
 `_decode` also takes a checked `region`, and gives only that.
 """
 
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from pyimgcomp._native.entropy.rangecoder import CorruptError
 from pyimgcomp.codecs._table import Codec, Version
@@ -50,13 +53,22 @@ def encode(
             options["tune"] = options["tune"] or "psnr"
         return wrap(rate.reach_psnr(codec.module._Dial(pixels, **options), psnr, pixels.size, peak_value(pixels)))
     if score is not None:
-        from pyimgcomp.core.perceptual import Reference
-
-        reference = Reference(pixels, options["threads"])
-        return wrap(rate.reach_score(codec.module._Dial(pixels, **options), score, reference.score, decoded))
+        scorer = _scorer(pixels, options["threads"])
+        return wrap(rate.reach_score(codec.module._Dial(pixels, **options), score, scorer, decoded))
     if bpp is not None:
         return rate.fit_size(codec.module._Dial(pixels, **options), bpp, frame.width * frame.height, wrap)
     return wrap(codec.module._encode(pixels, **options))
+
+
+def _scorer(pixels: Pixels, threads: int) -> Callable[[Pixels], float]:
+    """Samples in the low 14 or fewer of their 16 bits would be scored as a dark picture, so they are raised."""
+    from pyimgcomp.core.perceptual import Reference
+
+    bits = max(int(pixels.max()).bit_length(), 8)
+    if pixels.dtype != np.uint16 or bits > 14:
+        return Reference(pixels, threads).score
+    reference = Reference(pixels << 16 - bits, threads)
+    return lambda decoded: reference.score(np.minimum(decoded, (1 << bits) - 1) << 16 - bits)
 
 
 def decode(codec: Codec, data: Sliceable, *, max_pixels: int, region: Any = None, **options: Any) -> Picture:

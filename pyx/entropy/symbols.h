@@ -23,15 +23,10 @@ INLINE void adapt_starts(int16_t *starts, int symbol) {
 }
 
 /* The symbol whose share of `span` holds `place`. `bounds` gets each symbol's start in that, and then `span`. */
-INLINE int find_bounds(const int16_t *starts, int span, int place, int16_t *bounds) {
+INLINE int find_symbol(const int16_t *starts, int span, int place, int16_t *bounds) {
     static const int16_t all_but_first[SYMBOLS] = {0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1};
     i16x16 scaled_starts = i16_mul_fraction(i16_and(i16_load(starts), i16_load(all_but_first)), i16_all(span));
     i16_store(bounds, scaled_starts);
     bounds[SYMBOLS] = (int16_t)span;
     return i16_first_set(i16_greater(scaled_starts, i16_all(place))) - 1;
-}
-
-INLINE int find_symbol(const int16_t *starts, int span, int place) {
-    int16_t bounds[SYMBOLS + 1];
-    return find_bounds(starts, span, place, bounds);
 }

@@ -10,8 +10,7 @@ from pyimgcomp._native.runtime.simd cimport leading_zeros
 cdef extern from "symbols.h" nogil:
     enum: SYMBOLS, LEAST_SHARE
     int scaled(int value, int fraction)
-    int find_bounds(const int16_t* starts, int span, int place, int16_t* bounds)
-    int find_symbol(const int16_t* starts, int span, int place)
+    int find_symbol(const int16_t* starts, int span, int place, int16_t* bounds)
     void adapt_starts(int16_t* starts, int symbol)
 
 cdef struct SymbolModel:
@@ -38,7 +37,7 @@ cdef inline int code_symbol(Coder* coder, SymbolModel* model, int symbol) noexce
     cdef int16_t[17] bounds
     cdef uint64_t low, high
     if Coder is Reader:
-        symbol = find_bounds(model.starts, span, coder.offset >> shift & 0x7FFF, bounds)
+        symbol = find_symbol(model.starts, span, coder.offset >> shift & 0x7FFF, bounds)
         low, high = bounds[symbol], bounds[symbol + 1]
         coder.offset -= low << shift
     else:

@@ -188,6 +188,12 @@ def test_deep_samples_keep_their_type_and_more_than_8_bits(bits, channels):
     assert psnr(image, decoded) >= 63 + 6.02 * (16 - bits)  # rounding to 8 bits gives 59 dB
 
 
+@pytest.mark.parametrize("codec", ["hybrid", "vcf"])
+def test_ten_bits_are_not_scored_as_a_black_picture(codec):
+    image = picture(64, 64, 3, np.uint16) >> 6
+    assert ssimulacra2(image << 6, pyimgcomp.decode(pyimgcomp.encode(image, codec, score=80)) << 6) >= 80
+
+
 def test_a_target_beyond_the_planes_precision_is_met_losslessly():
     image = picture(30, 40, 3, np.uint16)
     np.testing.assert_array_equal(pyimgcomp.decode(pyimgcomp.encode(image, "hybrid", psnr=100)), image)

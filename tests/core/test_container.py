@@ -116,10 +116,7 @@ def test_a_wrong_chunk_is_named(chunk, error, cause):
 def test_the_overhead_is_at_most_24_bytes():
     for width, height in [(2**31 - 1, 1), (46340, 46340), (2**21, 1000)]:
         payload = bytes(1 << 22)
-        assert (
-            len(container.pack(container.Container(1, 1, Frame(width, height, 3, 8), payload)))
-            <= len(payload) + 24
-        )
+        assert len(container.pack(container.Container(1, 1, Frame(width, height, 3, 8), payload))) <= len(payload) + 24
 
 
 @every_codec
