@@ -109,6 +109,8 @@ def usage_after(trips):
 before, after = usage_after(500 if sys.version_info >= (3, 11) else 10_000), usage_after(10_000)
 print(json.dumps([late - early for early, late in zip(before, after)]))
 """
-    grown, descriptors, references = json.loads(run_python(code, PYTHONMALLOC="malloc"))
+    # What lies in glibc's per-thread caches counts as used, and they take thousands of trips to fill.
+    settings = {"PYTHONMALLOC": "malloc", "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0"}
+    grown, descriptors, references = json.loads(run_python(code, **settings))
     assert grown < 32 * 10_000 // len(CODECS)  # what one codec would lose at malloc's smallest block a trip
     assert descriptors == references == 0

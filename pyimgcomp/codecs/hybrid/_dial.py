@@ -17,6 +17,8 @@ from pyimgcomp.core.rate import Dial, Draft, squared_error
 _OCTAVES, _STEPS_AN_OCTAVE = 11, 512
 # Decisions made at one step serve for another that is within this ratio.
 _REPLAY_RATIO = 1.35
+# In a small picture, one tree may leave a gap around the target.
+_MOST_REPLAYS = 6
 # A result's score is checked where the metric holds, and while the memory that it takes does not matter.
 _LEAST_CHECKED_EFFORT, _LEAST_CHECKED_SIDE, _MOST_CHECKED_PIXELS = 3, 256, 1 << 22
 
@@ -29,6 +31,7 @@ class QualityDial(Dial):
         self._payloads: dict[int, Payload] = {}
         self._errors: dict[int, int] = {}
         self._decisions: Decisions | None = None
+        self._replays = 0
         self._latest: tuple[int, Pixels] | None = None
 
     def payload(self, step: int) -> Payload:
@@ -54,8 +57,11 @@ class QualityDial(Dial):
 
     def _code(self, dialled: int) -> None:
         step, kept = MAX_STEP * power(2, -dialled / _STEPS_AN_OCTAVE), self._decisions
-        if kept and not 1 / _REPLAY_RATIO <= step / kept.step <= _REPLAY_RATIO:
+        # The ends give what is told as the nearest that can be reached, so they must not depend on the way there.
+        is_end, is_stuck = dialled in (0, self.finest), self._replays == _MOST_REPLAYS
+        if kept and (is_end or is_stuck or not 1 / _REPLAY_RATIO <= step / kept.step <= _REPLAY_RATIO):
             kept = None
+        self._replays = self._replays + 1 if kept else 0
         self._latest = None  # frees its memory first
         coded = self.encoder.code(step, self.encoder.scale.quality_at(step), self.effort, decisions=kept, keep=True)
         colours = self.encoder.colours_of(coded)
