@@ -69,6 +69,9 @@ def drawings() -> Iterator[Figure]:
     coder = ours("hybrid", "quality", (25, 50, 72, 83))
     for folder in ("graphics", "screens"):
         yield bd_figure(folder, coder, peer("avif-iq"), SSIMULACRA2, at_most=-35)
+    rates = list(bd_rates("graphics", coder, peer("avif-iq"), SSIMULACRA2).values())
+    yield Figure("Of graphics, the half that was tuned on", float(np.nanmean(rates[::2])), "%")
+    yield Figure("Of graphics, the other half", float(np.nanmean(rates[1::2])), "%")
 
 
 def psnr() -> Iterator[Figure]:

@@ -60,7 +60,9 @@ class Encoder:
         colour.load(self.source, self.colours, (OPPONENT if for_the_eye else ORTHOGONAL).forward, *self.levels, threads)
         self.ranges = [(int(p.min()) // RANGE_UNIT, -(-int(p.max()) // RANGE_UNIT)) for p in self.source.planes]
         self.is_drawing = is_drawing(self.source.planes[0])
-        self.perception = perceive(self.source, threads) if for_the_eye else Perception(Weights(), 1, [])
+        self.perception = (
+            perceive(self.source, self.is_drawing, threads) if for_the_eye else Perception(Weights(), 1, [])
+        )
         self.states: list[State] | None = None  # if a list, it is given each tile's final state
 
     @cached_property
@@ -109,8 +111,8 @@ class Encoder:
 
         streams = for_each_tile(tiles, encode, self.threads)
         fitter = Fitter(self.source, canvas, weights, inverse_lambda, self.threads)
-        # By PSNR the filters matter more, and are worth a search sooner.
-        thoroughness = (effort > 1) + (effort > (5 if knots else 2))
+        # By PSNR, and in a drawing, the filters matter more and are worth a search sooner.
+        thoroughness = (effort > 1) + (effort > (5 if knots and not self.is_drawing else 2))
         header = header._replace(filters=fitter.fit(thoroughness, decisions.filters if decisions else None))
         parts = [alpha + stream for alpha, stream in zip(self.alphas, streams, strict=True)]
         payload = Payload(header.pack(bit_depth(self.image)), parts)

@@ -23,10 +23,16 @@ class Sensitivity(NamedTuple):
 
 # Fitted on the training photographs to SSIMULACRA 2 and PSNR together. The luma's first two floors were then raised by
 # eye: the metric forgives ragged edges.
-_PLANES = (
+_PHOTOGRAPH = (
     Sensitivity((0.85, 0.5, 9, 5.9, 2), (0.6, 0.2, 0.2, 0.2, 0.2), (106, 106, 54, 54), (1.15, 1)),
     Sensitivity((0.05, 0.17, 0.3, 0.5, 0.17), (0.058, 0.145, 0.17, 0.58, 0.29), (76, 76, 76, 76), (1.15, 1.15)),
     Sensitivity((0.03, 0.06, 0.145, 0.85, 4), (0.05, 0.1, 0.25, 0.58, 3.4), (76, 76, 76, 76), (1.15, 1.15)),
+)
+# Hard edges hide less than texture does.
+_DRAWING = (
+    Sensitivity((1.7, 1, 9, 5.9, 2), (0.3, 0.1, 0.2, 0.2, 0.2), (177, 177, 54, 54), (1.15, 1)),
+    Sensitivity((0.09, 0.31, 0.55, 0.91, 0.31), (0.105, 0.26, 0.31, 1.05, 0.53), (76, 76, 76, 76), (1.15, 1.15)),
+    _PHOTOGRAPH[2],
 )
 _GLARE = 0.68
 _BANDING = (5, 40, 20)
@@ -49,9 +55,9 @@ class Perception(NamedTuple):
     knots: list[list[int]]
 
 
-def perceive(source: Canvas, threads: int) -> Perception:
+def perceive(source: Canvas, is_drawing: bool, threads: int) -> Perception:
     """A matrix suits the picture's typical masking, and a block's step makes up for how its own differs from that."""
-    weights, planes, steps = Weights(), _PLANES[: len(source.planes)], []
+    weights, planes, steps = Weights(), (_DRAWING if is_drawing else _PHOTOGRAPH)[: len(source.planes)], []
     weights.find_masking(source, [[noise * noise for noise in plane.noise] for plane in planes], _GLARE, threads)
     for number, (gains, floors, _, (lowest, highest)) in enumerate(planes):
         visibility = _typical(weights.visibility[number])
