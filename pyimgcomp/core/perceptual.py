@@ -8,7 +8,6 @@ edges and a mirror image beyond the others, and a scale counts only if it has 8 
 """
 
 import math
-from decimal import Context, Decimal
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 from pyimgcomp._native.metrics.ssimulacra import XybPlane, error_sums, to_xyb
 from pyimgcomp.core.arrays import Pixels, channel_count, checked_pixels, peak_value, rescale, with_channel_axis
+from pyimgcomp.core.elementary import power
 from pyimgcomp.core.errors import ArrayError
 from pyimgcomp.core.threads import thread_count
 
@@ -135,9 +135,7 @@ def _weights_of_pass(first_scale: int, scales: int) -> dict[tuple[int, int], NDA
 def _score_of(error: float) -> float:
     error *= 0.9562382616834844
     error *= 2.326765642916932 + error * (-0.020884521182843837 + error * 6.248496625763138e-05)
-    # Decimal's power is the same everywhere, and the C library's is not.
-    context = Context(prec=17)
-    return 100 - 10 * float(context.power(context.create_decimal(repr(error)), Decimal("0.6276336467831387")))
+    return 100 - 10 * power(error, 0.6276336467831387)
 
 
 def _halved(size: int, times: int) -> int:
