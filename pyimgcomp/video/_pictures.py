@@ -14,9 +14,8 @@ from pyimgcomp.codecs._blocks.settings import EFFORTS, MAX_STEP, Effort, inverse
 from pyimgcomp.codecs._blocks.tiling import for_each_tile
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.fields import Cursor, varint, with_length
-from pyimgcomp.video._container import Format
 from pyimgcomp.video._frames import Planes
-from pyimgcomp.video._references import STEP_UNIT, Plan, References
+from pyimgcomp.video._references import STEP_UNIT, Plan, References, Shape
 
 T = TypeVar("T")
 
@@ -25,8 +24,8 @@ _FRAME_EFFORT = Effort(smallest=3, halvings=0, angle_gap=16, candidates=1, trans
 
 
 class _Segment(References):
-    def __init__(self, form: Format, threads: int) -> None:
-        super().__init__(form)
+    def __init__(self, shape: Shape, threads: int) -> None:
+        super().__init__(shape)
         self.threads, priors = threads, starting_state(False)
         # Backgrounds and frames are so unlike that each trains its own models.
         self.background_tiles = [Tile(bounds, priors) for bounds in self.tile_bounds()]
@@ -37,8 +36,8 @@ class _Segment(References):
 
 
 class SegmentEncoder(_Segment):
-    def __init__(self, form: Format, threads: int) -> None:
-        super().__init__(form, threads)
+    def __init__(self, shape: Shape, threads: int) -> None:
+        super().__init__(shape, threads)
         self.source, self.weights = self.new_canvas(), Weights()
 
     def encode(self, frame: Planes, step: float, background: Planes | None, background_step: float) -> bytes:
@@ -66,6 +65,9 @@ class SegmentEncoder(_Segment):
 
 
 class SegmentDecoder(_Segment):
+    def __init__(self, shape: Shape, parameters: bytes, threads: int) -> None:
+        super().__init__(shape, threads)
+
     def decode(self, payload: bytes) -> None:
         """The frame becomes the first of `recent`."""
         cursor = Cursor(payload)

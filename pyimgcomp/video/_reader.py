@@ -19,6 +19,7 @@ from pyimgcomp.core.storage import PathLike, naming
 from pyimgcomp.core.threads import thread_count
 from pyimgcomp.video import _container, _pictures, _v1
 from pyimgcomp.video._frames import Frame, to_pixels
+from pyimgcomp.video._references import Shape
 
 SegmentDecoder = _v1.SegmentDecoder | _pictures.SegmentDecoder
 _DECODERS: dict[int, type[SegmentDecoder]] = {1: _v1.SegmentDecoder, 2: _pictures.SegmentDecoder}
@@ -74,7 +75,8 @@ class Reader:
         segment, wanted = self._index.segments[number], index - self._starts[number]
         progress, self._progress = self._progress, None
         if progress is None or progress[1] != number or progress[2] > wanted + 1:
-            progress = _DECODERS[segment.version](self._index.form, self._threads), number, 0, segment.position
+            shape = Shape(self.width, self.height, self.channels == 3)
+            progress = _DECODERS[segment.version](shape, b"", self._threads), number, 0, segment.position
         decoder, _, done, position = progress
         with naming(self._name):
             if self._file.closed:
@@ -89,7 +91,7 @@ class Reader:
                     raise FormatError(f"a frame is damaged: {error}") from None
                 position = packet[1]
         self._progress = decoder, number, wanted + 1, position
-        planes = decoder.recent[0].byte_planes()
+        planes = decoder.planes()
         return planes if self._planes else to_pixels(planes, self.full_range)
 
     def seek(self, index: int) -> None:

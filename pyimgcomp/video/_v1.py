@@ -6,22 +6,21 @@ from pyimgcomp.codecs._blocks import v1
 from pyimgcomp.codecs._blocks.filters import Filters
 from pyimgcomp.codecs._blocks.settings import MAX_STEP
 from pyimgcomp.core.fields import Cursor
-from pyimgcomp.video._container import Format
-from pyimgcomp.video._references import STEP_UNIT, Plan, References
+from pyimgcomp.video._references import STEP_UNIT, Plan, References, Shape
 
 _FRAME_STRENGTH = 3
 
 
 class SegmentDecoder(References):
-    def __init__(self, form: Format, threads: int) -> None:
-        super().__init__(form)
+    def __init__(self, shape: Shape, parameters: bytes, threads: int) -> None:
+        super().__init__(shape)
         self.threads, priors = threads, v1.starting_state(False)
         self.background_tiles = [v1.Tile(bounds, priors) for bounds in self.tile_bounds()]
         self.frame_tiles = [v1.Tile(bounds, priors) for bounds in self.tile_bounds()]
 
     def decode(self, payload: bytes) -> None:
         """The frame becomes the first of `recent`."""
-        cursor, most, planes = Cursor(payload), MAX_STEP // STEP_UNIT, 3 if self.form.colour else 1
+        cursor, most, planes = Cursor(payload), MAX_STEP // STEP_UNIT, 3 if self.shape.colour else 1
         units, has_background = divmod(cursor.number("frame's step", 2, 2 * most + 1), 2)
         if has_background:
             fine, filters = cursor.number("background's step", 1, most), Filters.parse(cursor, planes)

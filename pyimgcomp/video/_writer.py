@@ -1,38 +1,19 @@
 """Recording: what goes into each segment, how finely, and when it reaches the file."""
 
-import math
 import os
-from collections import deque
 from contextlib import suppress
 from fractions import Fraction
-from itertools import takewhile
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
-from pyimgcomp.codecs._blocks.settings import step_for
 from pyimgcomp.core.errors import ArrayError, Error, OptionError
 from pyimgcomp.core.options import check_options
 from pyimgcomp.core.storage import PathLike, naming, write_fully
 from pyimgcomp.core.threads import thread_count
 from pyimgcomp.core.video import OPTIONS
-from pyimgcomp.video import _background, _container
-from pyimgcomp.video._frames import Planes, to_planes
-from pyimgcomp.video._pictures import SegmentEncoder
-
-# Every fourth frame is finer, as the three after it lean on it.
-_CASCADE = (0.8, 1.15, 1.0, 1.15)
-# The background's step beside a frame's, when it will be seen for a whole segment.
-_BACKGROUND_STEP = 0.38
-_REFRESH_STEP = 0.5
-_KEY_FRAME_STEP = 0.65
-_REFRESH_EVERY = 40
-_HISTORY, _HISTORY_GAP = 12, 3
-_STILL_SHARE = 0.7
-
-
-class _Held(NamedTuple):
-    planes: Planes
-    starts_scene: bool
+from pyimgcomp.video import _container
+from pyimgcomp.video._encoder import Encoder, Settings
+from pyimgcomp.video._frames import to_planes
 
 
 class Writer:
@@ -63,18 +44,14 @@ class Writer:
         threads: int | None = None,
     ) -> None:
         settings = check_options(OPTIONS, {"quality": quality, "segment": segment, "lookahead": lookahead}, "video")
-        self._step, self._segment, self._lookahead = step_for(settings["quality"]), *list(settings.values())[1:]
+        self._settings = Settings(effort=5, bitrate=None, **settings)
         self._fps, self._full_range, self._threads = parse_fps(fps), bool(full_range), thread_count(threads)
         self._path, self._name = path, getattr(path, "name", "the stream") if hasattr(path, "write") else path
         self._tags = b""
         self._file: IO[bytes] | None = None
         self._form: _container.Format | None = None
-        self._encoder: SegmentEncoder | None = None
-        self._held: deque[_Held] = deque()
-        self._history: deque[Planes] = deque(maxlen=_HISTORY)
-        self._last: Planes | None = None
-        self._usual_change = math.inf
-        self._written = self._in_segment = 0
+        self._encoder = Encoder[None](self._settings, self._fps, self._threads)
+        self._written = 0
         self._closed = False
 
     def write(self, frame: object) -> None:
@@ -89,16 +66,16 @@ class Writer:
         elif (width, height, colour) != (self._form.width, self._form.height, self._form.colour):
             kinds = ["grey", "colour"]
             raise ArrayError(
-                f"frame {self._written + len(self._held)} is {width}x{height} {kinds[colour]}, "
+                f"frame {self._written + len(self._encoder)} is {width}x{height} {kinds[colour]}, "
                 f"but the video is {self._form.width}x{self._form.height} {kinds[self._form.colour]}"
             )
-        self._held.append(_Held(planes, self._starts_scene(planes)))
-        if len(self._held) > self._lookahead:
+        self._encoder.add(planes, float((self._written + len(self._encoder)) / self._fps), None)
+        if len(self._encoder) > self._settings.lookahead:
             self._emit()
 
     def flush(self) -> None:
         """Write out the frames held back, and wait until they are on the disk."""
-        while self._held:
+        while self._encoder:
             self._emit()
         if self._file is not None and not self._closed:
             with suppress(OSError, AttributeError):  # pipes and buffers have nothing to wait for
@@ -108,7 +85,7 @@ class Writer:
         """Finish the file. With no frames written there is no size to record, and no file is made."""
         try:
             if not self._closed and self._file is not None:
-                while self._held:
+                while self._encoder:
                     self._emit()
                 self._put(_container.segment_end(last=True))
                 self.flush()
@@ -133,45 +110,15 @@ class Writer:
             write_fully(self._file, data)
             self._file.flush()
 
-    def _starts_scene(self, planes: Planes) -> bool:
-        change = _background.change(self._last, planes) if self._last else math.inf
-        cut = _background.is_cut(change, self._usual_change)
-        self._last, self._usual_change = planes, change
-        return cut
-
     def _emit(self) -> None:
         assert self._form is not None
-        frame, opening = self._held[0], b""
-        # If coding is interrupted the models are half trained, so the next frame starts a new segment.
-        encoder, self._encoder = self._encoder, None
-        if frame.starts_scene:
-            self._history.clear()
-        if encoder is None or frame.starts_scene or self._in_segment == self._segment:
-            encoder, self._in_segment = SegmentEncoder(self._form, self._threads), 0
+        _, (payload, parameters) = self._encoder.code_next()
+        opening = b""
+        if parameters is not None:
             opening = _container.segment_end(last=False) if self._written else b""
             opening += _container.segment_header(self._form, self._written)
-        step = self._step * _CASCADE[self._in_segment % len(_CASCADE)]
-        payload = encoder.encode(frame.planes, step, *self._new_background())
         self._put(opening + _container.packet(payload, self._written))
-        self._held.popleft()
-        if self._written % _HISTORY_GAP == 0:
-            self._history.append(frame.planes)
-        self._encoder, self._written, self._in_segment = encoder, self._written + 1, self._in_segment + 1
-
-    def _new_background(self) -> tuple[Planes | None, float]:
-        """The background to send before the next frame, if any, and its step."""
-        frames_left = self._segment - self._in_segment
-        if self._in_segment % _REFRESH_EVERY or (self._in_segment and frames_left < _REFRESH_EVERY // 2):
-            return None, 0
-        first, *later = self._held
-        coming = [first.planes, *(held.planes for held in takewhile(lambda held: not held.starts_scene, later))]
-        if len(coming) <= self._lookahead and len(coming) < len(self._held):  # the scene ends within sight
-            frames_left = min(frames_left, len(coming))
-        background, still_share = _background.estimate([*self._history, *coming] if len(coming) < 20 else coming)
-        if still_share < _STILL_SHARE:  # the camera moves: there is only a key frame to give
-            return (None, 0) if self._in_segment else (first.planes, self._step * _KEY_FRAME_STEP)
-        least = _REFRESH_STEP if self._in_segment else _BACKGROUND_STEP
-        return background, self._step * max(least, frames_left**-0.3)
+        self._written += 1
 
 
 def parse_fps(fps: float | Fraction | str) -> Fraction:
