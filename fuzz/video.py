@@ -39,6 +39,8 @@ def repair_pyiv(data: bytes) -> bytes:
     with suppress(pyimgcomp.FormatError):
         *_, frame = (cursor.number("field") for _ in range(6))
         cursor.sized("tags")
+        if data[len(pyiv.MAGIC)] > 1:
+            cursor.sized("parameters")
         mended = data[: cursor.position] + checksum(data[: cursor.position])
         while cursor.take(4, "checksum") and (size := cursor.number("length")) > 1:
             mended += pyiv.packet(cursor.take(size - 1, "payload"), frame)

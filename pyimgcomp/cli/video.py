@@ -31,6 +31,8 @@ def _places(source: str, target: str) -> tuple[Any, Any]:
 @shell.flag_for(OPTIONS[0])
 @shell.flag_for(OPTIONS[1])
 @shell.flag_for(OPTIONS[2])
+@shell.flag_for(OPTIONS[3])
+@shell.flag_for(OPTIONS[4])
 @click.option("--fps", metavar="RATE", help="By default IN's own, or 25 for a folder.")
 @shell.flag_for(THREADS)
 @shell.flag_for(PIXEL_LIMIT)

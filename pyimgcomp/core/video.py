@@ -8,4 +8,6 @@ OPTIONS = (
     Option("quality", float, 75, "From 0, the smallest file, to 100.", 0, 100),
     Option("segment", int, 250, "Frames in each self-contained segment.", 1, 2**31),
     Option("lookahead", int, 40, "Frames held back to learn the background from.", 0, 10_000),
+    Option("effort", int, 5, "From 1, the fastest, to 9, the smallest file.", 1, 9),
+    Option("bitrate", float, None, "A cap over each segment, in kbit/s.", 1),
 )

@@ -14,6 +14,8 @@ from pyimgcomp.core.video import VIDEO_MAGIC
 
 MAGIC = VIDEO_MAGIC
 VERSION = 2
+# The most bytes that a frame and a segment usually cost beside their payloads, the index included.
+PACKET_OVERHEAD, SEGMENT_OVERHEAD = 7, 96
 
 _COLOUR, _FULL_RANGE, _AS_PLANES = 1, 2, 4
 _MAX_HEADER, MAX_TAGS = 512, 256
@@ -39,6 +41,7 @@ class Segment(NamedTuple):
     length: int
     position: int  # of its first packet
     version: int
+    parameters: bytes
 
 
 class Damage(NamedTuple):
@@ -55,10 +58,10 @@ class Damage(NamedTuple):
         return f"the file is damaged at byte {self.position}: {lost}"
 
 
-def segment_header(form: Format, first_frame: int) -> bytes:
+def segment_header(form: Format, first_frame: int, parameters: bytes) -> bytes:
     flags = _COLOUR * form.colour | _FULL_RANGE * form.full_range | _AS_PLANES * form.as_planes
     numbers = flags, form.width, form.height, form.fps.numerator, form.fps.denominator, first_frame
-    body = b"".join([MAGIC, bytes([VERSION]), *map(varint, numbers), with_length(form.tags)])
+    body = b"".join([MAGIC, bytes([VERSION]), *map(varint, numbers), with_length(form.tags), with_length(parameters)])
     return body + checksum(body)
 
 
@@ -85,11 +88,12 @@ def _read_header(file: IO[bytes], position: int) -> tuple[Format, Segment]:
     flags, width, height = cursor.number("set of flags", 0, 7), cursor.number("width"), cursor.number("height")
     fps = Fraction(cursor.number("frame rate", 1), cursor.number("frame rate's divisor", 1))
     first_frame, tags = cursor.number("frame number", 0, 2**48), cursor.sized("list of tags")
+    parameters = cursor.sized("list of parameters") if version > 1 else b""
     if checksum(data[: cursor.position]) != cursor.take(4, "checksum"):
         raise FormatError("the header's checksum does not match; the file is damaged")
     check_size(width, height)
     form = Format(width, height, fps, bool(flags & _COLOUR), bool(flags & _FULL_RANGE), bool(flags & _AS_PLANES), tags)
-    return form, Segment(first_frame, 0, position + cursor.position, version)
+    return form, Segment(first_frame, 0, position + cursor.position, version, parameters)
 
 
 def read_packet(file: IO[bytes], position: int, frame: int, file_size: int) -> tuple[bytes, int] | None:

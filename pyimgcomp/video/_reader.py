@@ -76,7 +76,7 @@ class Reader:
         progress, self._progress = self._progress, None
         if progress is None or progress[1] != number or progress[2] > wanted + 1:
             shape = Shape(self.width, self.height, self.channels == 3)
-            progress = _DECODERS[segment.version](shape, b"", self._threads), number, 0, segment.position
+            progress = _DECODERS[segment.version](shape, segment.parameters, self._threads), number, 0, segment.position
         decoder, _, done, position = progress
         with naming(self._name):
             if self._file.closed:

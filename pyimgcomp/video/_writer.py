@@ -38,13 +38,15 @@ class Writer:
         fps: float | Fraction | str = 25,
         *,
         quality: float = 75,
+        effort: int = 5,
+        bitrate: float | None = None,
         segment: int = 250,
         lookahead: int = 40,
         full_range: bool = False,
         threads: int | None = None,
     ) -> None:
-        settings = check_options(OPTIONS, {"quality": quality, "segment": segment, "lookahead": lookahead}, "video")
-        self._settings = Settings(effort=5, bitrate=None, **settings)
+        given = {"quality": quality, "effort": effort, "bitrate": bitrate, "segment": segment, "lookahead": lookahead}
+        self._settings = Settings(**check_options(OPTIONS, given, "video"))
         self._fps, self._full_range, self._threads = parse_fps(fps), bool(full_range), thread_count(threads)
         self._path, self._name = path, getattr(path, "name", "the stream") if hasattr(path, "write") else path
         self._tags = b""
@@ -116,7 +118,7 @@ class Writer:
         opening = b""
         if parameters is not None:
             opening = _container.segment_end(last=False) if self._written else b""
-            opening += _container.segment_header(self._form, self._written)
+            opening += _container.segment_header(self._form, self._written, parameters)
         self._put(opening + _container.packet(payload, self._written))
         self._written += 1
 
