@@ -166,7 +166,8 @@ def test_corrupt_frames_under_right_checksums_are_safe():
         victim[int(len(victim) * rng.random() ** 2)] = rng.integers(256)
         packets = [_container.packet(bytes(payload), number) for number, payload in enumerate(mutants)]
         with warnings.catch_warnings(), contextlib.suppress(pyimgcomp.FormatError):
-            assert len(play(b"".join([_container.segment_header(index.form, 0, index.segments[0].parameters), *packets, b"\1"]))) == 3
+            header = _container.segment_header(index.form, 0, index.segments[0].parameters)
+            assert len(play(b"".join([header, *packets, b"\1"]))) == 3
 
 
 def test_limits_and_bad_options():
