@@ -21,13 +21,14 @@ X86 = X86 and "arm64" not in os.environ.get("ARCHFLAGS", "")
 
 # Results must not depend on the CPU, so the compiler may not fuse or reorder arithmetic.
 FLAGS = (
-    ["/O2", "/fp:precise", "/std:c11"]
+    ["/O2", "/fp:precise", "/std:c11", "/FIunfused.h"]
     if MSVC
     else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-strict-aliasing"]
 )
 if not MSVC:
     # Python asks for wrapping signed integers, which stops loops with `int` indices from being vectorised.
     FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
+    FLAGS += ["-fsigned-char"]  # as everywhere but on Linux for ARM
     FLAGS += ["-Wno-unused-function"]  # Cython writes converters for structs that never reach Python
 AVX2_FLAGS = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
 AVX512_FLAGS = (

@@ -24,32 +24,15 @@ static inline int last_diagonal(const float *coefficients, const float *weights,
 static const int32_t TRELLIS_SOURCES[2][8] = {{0, 2, 4, 6, 7, 5, 3, 1}, {4, 6, 0, 2, 3, 1, 7, 5}};
 
 INLINE int trellis_step(f8 *costs, float even0, float odd0, float even1, float odd1) {
-#ifdef __AVX2__
-    f8 even = f8_add(_mm256_permutevar8x32_ps(*costs, load256(TRELLIS_SOURCES[0])), _mm256_blend_ps(f8_all(even0), f8_all(even1), 0xF0));
-    f8 odd = f8_add(_mm256_permutevar8x32_ps(*costs, load256(TRELLIS_SOURCES[1])), _mm256_blend_ps(f8_all(odd0), f8_all(odd1), 0xF0));
+    f8 even = f8_add(f8_lookup(*costs, i32_load(TRELLIS_SOURCES[0])), f8_halves(even0, even1));
+    f8 odd = f8_add(f8_lookup(*costs, i32_load(TRELLIS_SOURCES[1])), f8_halves(odd0, odd1));
     *costs = f8_min(odd, even);
-    return _mm256_movemask_ps(_mm256_cmp_ps(odd, even, _CMP_LT_OQ));
-#else
-    f8 old = *costs;
-    int choices = 0;
-    for (int i = 0; i < LANES; i++) {
-        float even = old.lane[TRELLIS_SOURCES[0][i]] + (i < 4 ? even0 : even1);
-        float odd = old.lane[TRELLIS_SOURCES[1][i]] + (i < 4 ? odd0 : odd1);
-        costs->lane[i] = odd < even ? odd : even;
-        choices |= (odd < even) << i;
-    }
-    return choices;
-#endif
+    return i32_mask_bits(f8_less(odd, even));
 }
 
 /* Lets a path begin in state 0 at this cost. Returns whether that is better than arriving there. */
 INLINE int trellis_begin(f8 *costs, float cost) {
-#ifdef __AVX2__
-    int better = cost < _mm256_cvtss_f32(*costs);
-    *costs = _mm256_blend_ps(*costs, f8_min(f8_all(cost), *costs), 1);
-#else
-    int better = cost < costs->lane[0];
-    costs->lane[0] = better ? cost : costs->lane[0];
-#endif
+    int better = cost < f8_first(*costs);
+    *costs = f8_replace_first(*costs, f8_min(f8_all(cost), *costs));
     return better;
 }

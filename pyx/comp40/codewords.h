@@ -1,7 +1,7 @@
 /* COMP40's row loops. The scalar ones define the results.
  * Every type and every order of operations here is part of the format: see docs/formats/comp40.md. */
 #pragma once
-#include "simd.h"
+#include "doubles.h"
 
 typedef struct {
     int detail_bits; /* of each of b, c and d; a has the rest of the top 24 */
@@ -27,24 +27,20 @@ INLINE void to_components(double r, double g, double b, float *y, float *pb, flo
 static inline void bytes_to_components(const uint8_t *restrict rgb, float maxval, float *restrict y, float *restrict pb,
                                        float *restrict pr, ptrdiff_t count) {
     ptrdiff_t x = 0;
-#ifdef __AVX2__
-#define TIMES(weight, c) _mm256_mul_pd(_mm256_set1_pd(weight), wide[c])
+#ifdef VECTOR_LANES
+#define TIMES(weight, c) d4_mul(d4_all(weight), wide[c])
     for (; x + LANES <= count; x += LANES) {
-        __m256i samples[3];
+        i32x8 samples[3];
         f8 scaled[3];
         load_rgb8(rgb + 3 * x, samples);
-        for (int c = 0; c < 3; c++) scaled[c] = f8_div(_mm256_cvtepi32_ps(samples[c]), f8_all(maxval));
+        for (int c = 0; c < 3; c++) scaled[c] = f8_div(f8_from_ints(samples[c]), f8_all(maxval));
         for (int at = 0; at < LANES; at += 4) {
-            const __m256d half = _mm256_set1_pd(.5); /* its products are exact, so they may be fused */
-            __m256d wide[3];
-            for (int c = 0; c < 3; c++)
-                wide[c] = _mm256_cvtps_pd(at ? _mm256_extractf128_ps(scaled[c], 1) : _mm256_castps256_ps128(scaled[c]));
-            __m256d luma = _mm256_add_pd(_mm256_add_pd(TIMES(.299, 0), TIMES(.587, 1)), TIMES(.114, 2));
-            __m256d blue = _mm256_fmadd_pd(half, wide[2], _mm256_sub_pd(TIMES(-.168736, 0), TIMES(.331264, 1)));
-            __m256d red = _mm256_sub_pd(_mm256_fmsub_pd(half, wide[0], TIMES(.418688, 1)), TIMES(.081312, 2));
-            _mm_storeu_ps(y + x + at, _mm256_cvtpd_ps(luma));
-            _mm_storeu_ps(pb + x + at, _mm256_cvtpd_ps(blue));
-            _mm_storeu_ps(pr + x + at, _mm256_cvtpd_ps(red));
+            const d4 half = d4_all(.5); /* its products are exact, so they may be fused */
+            d4 wide[3];
+            for (int c = 0; c < 3; c++) wide[c] = d4_from_half(scaled[c], at);
+            d4_store_floats(y + x + at, d4_add(d4_add(TIMES(.299, 0), TIMES(.587, 1)), TIMES(.114, 2)));
+            d4_store_floats(pb + x + at, d4_fused_mul_add(half, wide[2], d4_sub(TIMES(-.168736, 0), TIMES(.331264, 1))));
+            d4_store_floats(pr + x + at, d4_sub(d4_fused_mul_add(half, wide[0], TIMES(-.418688, 1)), TIMES(.081312, 2)));
         }
     }
 #undef TIMES
@@ -59,7 +55,7 @@ static inline void words_to_components(const uint16_t *restrict rgb, float maxva
         to_components(rgb[3 * x] / maxval, rgb[3 * x + 1] / maxval, rgb[3 * x + 2] / maxval, y + x, pb + x, pr + x);
 }
 
-/* For each index but the first, the least value that the format's rule takes up to it. */
+/* For each index but the first, the greatest value that the format's rule leaves below it. */
 static float THRESHOLDS[16];
 
 static inline void find_thresholds(void) {
@@ -67,43 +63,29 @@ static inline void find_thresholds(void) {
         float low = CHROMA[k - 1], high = CHROMA[k];
         for (float middle = (low + high) / 2; low < middle && middle < high; middle = (low + high) / 2)
             *(CHROMA[k] - middle <= middle - CHROMA[k - 1] ? &high : &low) = middle;
-        THRESHOLDS[k] = high;
+        THRESHOLDS[k] = low;
     }
 }
 
-#ifdef __AVX2__
-/* The four pixels of eight blocks, which come in the order 0 1 4 5 2 3 6 7 until `in_order` is applied. */
-INLINE void load_blocks(const float *top, const float *bottom, f8 pixels[4]) {
-    for (int row = 0; row < 2; row++) {
-        f8 first = f8_load(row ? bottom : top), second = f8_load((row ? bottom : top) + LANES);
-        pixels[2 * row] = _mm256_shuffle_ps(first, second, 0x88), pixels[2 * row + 1] = _mm256_shuffle_ps(first, second, 0xDD);
-    }
-}
+#ifdef VECTOR_LANES
+/* The four pixels of eight blocks. */
+INLINE void load_blocks(const float *top, const float *bottom, f8 pixels[4]) { load_pairs(top, pixels), load_pairs(bottom, pixels + 2); }
 
-INLINE __m256i in_order(__m256i blocks) { return _mm256_permute4x64_epi64(blocks, 0xD8); }
+/* Appends a bit to the index: whether the value is above the threshold. */
+INLINE i32x8 bisect(i32x8 index, f8 value, f8 threshold) { return i32_sub(i32_add(index, index), f8_less(threshold, value)); }
 
-/* Appends a bit to the index: whether the value has reached the threshold. */
-INLINE __m256i bisect(__m256i index, f8 value, f8 threshold) {
-    return _mm256_sub_epi32(_mm256_add_epi32(index, index), _mm256_castps_si256(_mm256_cmp_ps(value, threshold, _CMP_GE_OQ)));
-}
-
-INLINE __m256i detail_fields(f8 sum, Layout layout) {
+INLINE i32x8 detail_fields(f8 sum, Layout layout) {
     f8 size = f8_min(f8_abs(f8_mul(sum, f8_all(.25f))), f8_all(.3f));
-    __m128i halves[2];
-    for (int k = 0; k < 2; k++) {
-        __m256d wide = _mm256_cvtps_pd(k ? _mm256_extractf128_ps(size, 1) : _mm256_castps256_ps128(size));
-        wide = _mm256_mul_pd(wide, _mm256_set1_pd(layout.detail_scale));
-        halves[k] = _mm256_cvttpd_epi32(_mm256_add_pd(wide, _mm256_set1_pd(.5)));
-    }
-    __m256i fields = _mm256_sign_epi32(_mm256_set_m128i(halves[1], halves[0]), _mm256_castps_si256(sum));
-    return _mm256_and_si256(fields, _mm256_set1_epi32((1 << layout.detail_bits) - 1));
+    d4 halves[2];
+    for (int k = 0; k < 2; k++) halves[k] = d4_add(d4_mul(d4_from_half(size, k), d4_all(layout.detail_scale)), d4_all(.5));
+    return i32_and(with_sign_of(i32_truncate_doubles(halves[0], halves[1]), sum), i32_all((1 << layout.detail_bits) - 1));
 }
 #endif
 
 static inline void add_chroma(const float *restrict top, const float *restrict bottom, int shift,
                               uint32_t *restrict words, ptrdiff_t blocks) {
     ptrdiff_t i = 0;
-#ifdef __AVX2__
+#ifdef VECTOR_LANES
     float tables[4][LANES] = {{0}}; /* for each step of a bisection, the threshold after each outcome so far */
     for (int step = 0; step < 4; step++)
         for (int k = 0; k < 1 << step; k++) tables[step][k] = THRESHOLDS[(2 * k + 1) * (8 >> step)];
@@ -111,15 +93,15 @@ static inline void add_chroma(const float *restrict top, const float *restrict b
         f8 p[4];
         load_blocks(top + 2 * i, bottom + 2 * i, p);
         f8 mean = f8_mul(f8_add(f8_add(f8_add(p[0], p[1]), p[2]), p[3]), f8_all(.25f));
-        __m256i index = bisect(_mm256_setzero_si256(), mean, f8_all(tables[0][0]));
-        for (int step = 1; step < 4; step++) index = bisect(index, mean, _mm256_permutevar8x32_ps(f8_load(tables[step]), index));
-        store256(words + i, _mm256_or_si256(load256(words + i), _mm256_slli_epi32(in_order(index), shift)));
+        i32x8 index = bisect(i32_all(0), mean, f8_all(tables[0][0]));
+        for (int step = 1; step < 4; step++) index = bisect(index, mean, f8_lookup(f8_load(tables[step]), index));
+        i32_store(words + i, i32_or(i32_load(words + i), i32_shift_left(in_order(index), shift)));
     }
 #endif
     for (; i < blocks; i++) {
         float mean = (top[2 * i] + top[2 * i + 1] + bottom[2 * i] + bottom[2 * i + 1]) / 4;
         uint32_t index = 0;
-        for (int k = 1; k < 16; k++) index += mean >= THRESHOLDS[k];
+        for (int k = 1; k < 16; k++) index += mean > THRESHOLDS[k];
         words[i] |= index << shift;
     }
 }
@@ -133,19 +115,18 @@ INLINE uint32_t detail_field(float value, Layout layout) {
 static inline void pack_luma(const float *restrict top, const float *restrict bottom, Layout layout,
                              uint32_t *restrict words, ptrdiff_t blocks) {
     ptrdiff_t i = 0;
-#ifdef __AVX2__
+#ifdef VECTOR_LANES
     for (; i + LANES <= blocks; i += LANES) {
         f8 y[4];
         load_blocks(top + 2 * i, bottom + 2 * i, y);
         f8 sum = f8_add(y[3], y[2]), difference = f8_sub(y[3], y[2]);
         f8 mean = f8_mul(f8_mul(f8_add(f8_add(sum, y[1]), y[0]), f8_all(.25f)), f8_all((float)layout.mean_scale));
         /* Doubling is exact, where adding a half in float32 would not be. */
-        __m256i word = _mm256_srli_epi32(_mm256_add_epi32(_mm256_cvttps_epi32(f8_add(mean, mean)), _mm256_set1_epi32(1)), 1);
+        i32x8 word = i32_shift_right(i32_add(i32_truncate(f8_add(mean, mean)), i32_all(1)), 1);
         f8 details[3] = {f8_sub(f8_sub(sum, y[1]), y[0]), f8_sub(f8_add(difference, y[1]), y[0]),
                          f8_add(f8_sub(difference, y[1]), y[0])};
-        for (int k = 0; k < 3; k++)
-            word = _mm256_or_si256(_mm256_slli_epi32(word, layout.detail_bits), detail_fields(details[k], layout));
-        store256(words + i, _mm256_slli_epi32(in_order(word), 8));
+        for (int k = 0; k < 3; k++) word = i32_or(i32_shift_left(word, layout.detail_bits), detail_fields(details[k], layout));
+        i32_store(words + i, i32_shift_left(in_order(word), 8));
     }
 #endif
     for (; i < blocks; i++) {
@@ -178,11 +159,8 @@ static inline void unpack_blocks(const uint32_t *restrict words, Layout layout, 
     }
 }
 
-#ifdef __AVX2__
-INLINE __m256i to_levels(__m256d low, __m256d high) {
-    f8 values = _mm256_set_m128(_mm256_cvtpd_ps(high), _mm256_cvtpd_ps(low));
-    return _mm256_cvttps_epi32(f8_mul(values, f8_all(255)));
-}
+#ifdef VECTOR_LANES
+INLINE i32x8 to_levels(d4 low, d4 high) { return i32_truncate(f8_mul(f8_from_doubles(low, high), f8_all(255))); }
 #endif
 
 INLINE uint8_t to_level(double exact) {
@@ -193,17 +171,15 @@ INLINE uint8_t to_level(double exact) {
 static inline void to_rgb(const float *restrict luma, const float *restrict pb, const float *restrict pr,
                           uint8_t *restrict rgb, ptrdiff_t count) {
     ptrdiff_t x = 0;
-#ifdef __AVX2__
+#ifdef VECTOR_LANES
     for (; x + LANES <= count; x += LANES) {
-        __m256d r[2], g[2], b[2];
+        d4 r[2], g[2], b[2];
         for (int half = 0; half < 2; half++) {
-            __m256d y = _mm256_cvtps_pd(_mm_loadu_ps(luma + x + 4 * half));
-            __m256d blue = _mm256_cvtps_pd(_mm_loadu_ps(pb + x + 4 * half));
-            __m256d red = _mm256_cvtps_pd(_mm_loadu_ps(pr + x + 4 * half));
-            r[half] = _mm256_add_pd(y, _mm256_mul_pd(_mm256_set1_pd(1.402), red));
-            g[half] = _mm256_sub_pd(_mm256_sub_pd(y, _mm256_mul_pd(_mm256_set1_pd(.344136), blue)),
-                                    _mm256_mul_pd(_mm256_set1_pd(.714136), red));
-            b[half] = _mm256_add_pd(y, _mm256_mul_pd(_mm256_set1_pd(1.772), blue));
+            d4 y = d4_load_floats(luma + x + 4 * half);
+            d4 blue = d4_load_floats(pb + x + 4 * half), red = d4_load_floats(pr + x + 4 * half);
+            r[half] = d4_add(y, d4_mul(d4_all(1.402), red));
+            g[half] = d4_sub(d4_sub(y, d4_mul(d4_all(.344136), blue)), d4_mul(d4_all(.714136), red));
+            b[half] = d4_add(y, d4_mul(d4_all(1.772), blue));
         }
         store_rgb8(rgb + 3 * x, to_levels(r[0], r[1]), to_levels(g[0], g[1]), to_levels(b[0], b[1]));
     }

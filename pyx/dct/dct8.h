@@ -1,7 +1,7 @@
 /* The DCT codec's row and block loops. Blocks use Arai, Agui and Nakajima's factorisation, whose output scales
  * are folded into the quantiser. Coefficients are kept transposed, which saves a transposition each way. */
 #pragma once
-#include "simd.h"
+#include "lanes.h"
 
 #define RED_WEIGHT .299f
 #define GREEN_WEIGHT .587f
@@ -54,35 +54,24 @@ static inline void inverse_block(int16_t *levels, const float *steps, float *pix
 
 /* Returns a bit for each level that is not 0. */
 static inline uint64_t quantize_block(const float *coefficients, const float *scales, int16_t *levels) {
-    uint64_t nonzero = 0;
-#ifdef __AVX2__
-    for (int half = 0; half < 64; half += 32) {
-        __m256i pairs[2];
-        for (int k = 0; k < 2; k++) {
-            int i = half + 16 * k;
-            __m256i first = _mm256_cvtps_epi32(f8_mul(f8_load(coefficients + i), f8_load(scales + i)));
-            __m256i second = _mm256_cvtps_epi32(f8_mul(f8_load(coefficients + i + 8), f8_load(scales + i + 8)));
-            pairs[k] = _mm256_permute4x64_epi64(_mm256_packs_epi32(first, second), 0xD8);
-            store256(levels + i, pairs[k]);
-        }
-        __m256i bytes = _mm256_permute4x64_epi64(_mm256_packs_epi16(pairs[0], pairs[1]), 0xD8);
-        nonzero |= (uint64_t)~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(bytes, _mm256_setzero_si256())) << half;
+    uint64_t zero = 0;
+    for (int i = 0; i < 64; i += 16) {
+        i16x16 rounded = i16_narrow(i32_round(f8_mul(f8_load(coefficients + i), f8_load(scales + i))),
+                                    i32_round(f8_mul(f8_load(coefficients + i + 8), f8_load(scales + i + 8))));
+        i16_store(levels + i, rounded);
+        zero |= (uint64_t)i16_sign_bits(i16_equal(rounded, i16_all(0))) << i;
     }
-#else
-    for (int i = 0; i < 64; i++) levels[i] = (int16_t)round_even(coefficients[i] * scales[i]);
-    for (int i = 0; i < 64; i++) nonzero |= (uint64_t)(levels[i] != 0) << i;
-#endif
-    return nonzero;
+    return ~zero;
 }
 
 static inline void rgb_to_ycc(const uint8_t *restrict rgb, float *restrict y, float *restrict cb, float *restrict cr,
                               ptrdiff_t count) {
     ptrdiff_t x = 0;
-#ifdef __AVX2__
+#ifdef VECTOR_LANES
     for (; x + LANES <= count; x += LANES) {
-        __m256i samples[3];
+        i32x8 samples[3];
         load_rgb8(rgb + 3 * x, samples);
-        f8 r = _mm256_cvtepi32_ps(samples[0]), g = _mm256_cvtepi32_ps(samples[1]), b = _mm256_cvtepi32_ps(samples[2]);
+        f8 r = f8_from_ints(samples[0]), g = f8_from_ints(samples[1]), b = f8_from_ints(samples[2]);
         f8 luma = f8_mul_add(b, f8_all(BLUE_WEIGHT), f8_mul_add(g, f8_all(GREEN_WEIGHT), f8_mul(r, f8_all(RED_WEIGHT))));
         f8_store(y + x, f8_sub(luma, f8_all(128)));
         f8_store(cb + x, f8_mul(f8_sub(b, luma), f8_all(CB_SCALE)));
@@ -110,13 +99,13 @@ static inline void ycc_to_rgb(const float *restrict y, const float *restrict cb,
     const float red = 1 / CR_SCALE, blue = 1 / CB_SCALE;
     const float green_by_cr = -red * RED_WEIGHT / GREEN_WEIGHT, green_by_cb = -blue * BLUE_WEIGHT / GREEN_WEIGHT;
     ptrdiff_t x = 0;
-#ifdef __AVX2__
+#ifdef VECTOR_LANES
     for (; x + LANES <= count; x += LANES) {
         f8 luma = f8_add(f8_load(y + x), f8_all(128.5f)), u = f8_load(cb + x), v = f8_load(cr + x);
         f8 g = f8_mul_add(v, f8_all(green_by_cr), f8_mul_add(u, f8_all(green_by_cb), luma));
-        store_rgb8(rgb + 3 * x, _mm256_cvttps_epi32(f8_min(f8_mul_add(v, f8_all(red), luma), f8_all(255))),
-                   _mm256_cvttps_epi32(f8_min(g, f8_all(255))),
-                   _mm256_cvttps_epi32(f8_min(f8_mul_add(u, f8_all(blue), luma), f8_all(255))));
+        store_rgb8(rgb + 3 * x, i32_truncate(f8_min(f8_mul_add(v, f8_all(red), luma), f8_all(255))),
+                   i32_truncate(f8_min(g, f8_all(255))),
+                   i32_truncate(f8_min(f8_mul_add(u, f8_all(blue), luma), f8_all(255))));
     }
 #endif
     for (; x < count; x++) {

@@ -1,7 +1,7 @@
 /* Row loops of the multigrid solver, on one colour of a red-black grid.
  * Counts are multiples of LANES. A cell whose diagonal is 0 is known, or padding, and yields 0. */
 #pragma once
-#include "simd.h"
+#include "lanes.h"
 
 typedef struct { const float *same, *side, *up, *down; } Around;
 
@@ -131,11 +131,11 @@ static inline void row_merge(const float *restrict even, const float *restrict o
 /* One channel of 8-bit RGB, and 0 where it is not known. */
 static inline void read_channel(const uint8_t *rgb, int channel, const uint8_t *known, float *out, ptrdiff_t width) {
     ptrdiff_t x = 0;
-#ifdef __AVX2__
+#ifdef VECTOR_LANES
     for (; x + LANES <= width; x += LANES) {
-        __m256i samples[3];
+        i32x8 samples[3];
         load_rgb8(rgb + 3 * x, samples);
-        f8 values = _mm256_cvtepi32_ps(channel == 0 ? samples[0] : channel == 1 ? samples[1] : samples[2]);
+        f8 values = f8_from_ints(channel == 0 ? samples[0] : channel == 1 ? samples[1] : samples[2]);
         f8_store(out + x, f8_where_positive(f8_from_bytes(known + x), values));
     }
 #endif
@@ -147,13 +147,13 @@ INLINE int rounded_level(float value) { return (int)((value < 0 ? 0 : value > 25
 /* The known samples stay. */
 static inline void write_channel(const float *values, int channel, const uint8_t *known, uint8_t *rgb, ptrdiff_t width) {
     ptrdiff_t x = 0;
-#ifdef __AVX2__
+#ifdef VECTOR_LANES
     for (; x + LANES <= width; x += LANES) {
-        __m256i old[3];
+        i32x8 old[3];
         load_rgb8(rgb + 3 * x, old);
-        __m256i levels = _mm256_cvttps_epi32(f8_add(f8_min(f8_load(values + x), f8_all(255)), f8_all(0.5f)));
-        __m256i is_known = _mm256_castps_si256(_mm256_cmp_ps(f8_from_bytes(known + x), f8_all(0), _CMP_GT_OQ));
-        levels = _mm256_blendv_epi8(levels, channel == 0 ? old[0] : channel == 1 ? old[1] : old[2], is_known);
+        i32x8 levels = i32_truncate(f8_add(f8_min(f8_load(values + x), f8_all(255)), f8_all(0.5f)));
+        i32x8 is_known = i32_greater(i32_from_bytes(known + x), i32_all(0));
+        levels = i32_select(is_known, channel == 0 ? old[0] : channel == 1 ? old[1] : old[2], levels);
         store_rgb8(rgb + 3 * x, channel == 0 ? levels : old[0], channel == 1 ? levels : old[1],
                    channel == 2 ? levels : old[2]);
     }

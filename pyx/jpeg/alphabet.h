@@ -23,8 +23,8 @@ KERNEL size_t bound_symbol(const int16_t *starts, int span, int place, uint16_t 
     i16x16 scaled = i16_mul_fraction(i16_load(starts), i16_all((int16_t)span));
     i16x16 beyond = i16_greater(scaled, i16_all((int16_t)place));
     i16_store(bounds, scaled);
-#ifdef __AVX2__
-    return (size_t)(_tzcnt_u32(_mm256_movemask_epi8(beyond)) >> 1) - 1;
+#ifdef VECTOR_LANES /* whose `i16_first_set` takes any mask */
+    return (size_t)i16_first_set(beyond) - 1;
 #else
     return (size_t)trailing_zeros(i16_sign_bits(beyond)) - 1;
 #endif

@@ -6,7 +6,7 @@
 #include "lanes.h"
 
 /* Inlined into one function, the portable lanes take the compiler five times as long. */
-#if defined(__AVX2__) || !defined(__GNUC__)
+#if defined(VECTOR_LANES) || !defined(__GNUC__)
 #define KERNEL INLINE
 #else
 #define KERNEL static __attribute__((noinline))

@@ -13,17 +13,6 @@ typedef struct {
     int16_t floors[16];      /* added to the sum */
 } ScaleWeights;
 
-/* Saturated, with `low` in the first eight lanes. */
-INLINE i16x16 halves_of(i32x8 low, i32x8 high) {
-#ifdef __AVX2__
-    return _mm256_permute4x64_epi64(i16_pack(low, high), 0xD8);
-#else
-    int16_t both[16];
-    i32_store_shorts(both, low), i32_store_shorts(both + 8, high);
-    return i16_load(both);
-#endif
-}
-
 INLINE void scale_inputs(const Neighbours *near, const Prediction *made, int diagonal, const int32_t *inverse_steps,
                          const Centres *centres, int is_guided, i16x16 out[GUIDED_SCALE_VECTORS]) {
     int at = ORIGIN + 8 * diagonal;
@@ -39,10 +28,10 @@ INLINE void scale_inputs(const Neighbours *near, const Prediction *made, int dia
     out[7] = i16_load_halves(columns_at(near->own, diagonal), near->own->usual_sizes + at - 8);
     out[8] = i16_load_halves(near->left->row_sizes, columns_at(near->above, diagonal));
     out[9] = i16_load_halves(left + 9, above + 9);
-    out[10] = halves_of(i32_load(centres->sizes), taps_as_sizes(disagreement(near, made, diagonal), inverses));
+    out[10] = i16_narrow(i32_load(centres->sizes), taps_as_sizes(disagreement(near, made, diagonal), inverses));
     if (is_guided)
-        out[11] = halves_of(taps_as_sizes(i32_load(made->guides[0]), inverses),
-                            taps_as_sizes(i32_load(made->guides[1]), inverses));
+        out[11] = i16_narrow(taps_as_sizes(i32_load(made->guides[0]), inverses),
+                             taps_as_sizes(i32_load(made->guides[1]), inverses));
 }
 
 /* For each v, FRACTION_CLASSES times the level of its scale, plus the class of its fraction. `inputs` may be NULL. */

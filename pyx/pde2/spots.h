@@ -6,7 +6,7 @@
 
 /* Each of the 14 taps is four 16-bit channels. */
 INLINE void weigh_taps(const uint64_t *taps, const int16_t *weights, int32_t *totals) {
-#ifdef __AVX2__
+#if defined(AVX2_LANES)
     __m128i sum = _mm_setzero_si128();
     for (int i = 0; i < 14; i += 2) {
         int32_t pair;
@@ -15,6 +15,11 @@ INLINE void weigh_taps(const uint64_t *taps, const int16_t *weights, int32_t *to
         sum = _mm_add_epi32(sum, _mm_madd_epi16(both, _mm_set1_epi32(pair)));
     }
     _mm_storeu_si128((__m128i *)totals, sum);
+#elif defined(NEON_LANES)
+    int32x4_t even = vdupq_n_s32(0), odd = even;
+    for (int i = 0; i < 14; i += 2)
+        even = vmlal_n_s16(even, vcreate_s16(taps[i]), weights[i]), odd = vmlal_n_s16(odd, vcreate_s16(taps[i + 1]), weights[i + 1]);
+    vst1q_s32(totals, vaddq_s32(even, odd));
 #else
     int16_t channels[14][4];
     memcpy(channels, taps, sizeof channels);

@@ -1,9 +1,10 @@
 /* Integer lanes: sixteen of 16 bits and eight of 32, with the same results at every CPU level.
- * The portable half defines each operation. Arithmetic wraps, and a comparison gives -1 where it holds. */
+ * The portable version, which comes last, defines each operation. Arithmetic wraps, a comparison gives -1 where it
+ * holds, and a shift is by less than the lane's width. */
 #pragma once
 #include "simd.h"
 
-#ifdef __AVX2__
+#if defined(AVX2_LANES)
 typedef __m256i i16x16;
 typedef __m256i i32x8;
 #define i16_load load256
@@ -78,6 +79,8 @@ INLINE void i16_store_rgb(uint8_t *at, i16x16 r, i16x16 g, i16x16 b) {
 #define i32_mul _mm256_mullo_epi32
 #define i32_min _mm256_min_epi32
 #define i32_max _mm256_max_epi32
+#define u32_min _mm256_min_epu32
+#define u32_max _mm256_max_epu32
 #define i32_abs _mm256_abs_epi32
 #define i32_and _mm256_and_si256
 #define i32_or _mm256_or_si256
@@ -87,9 +90,12 @@ INLINE void i16_store_rgb(uint8_t *at, i16x16 r, i16x16 g, i16x16 b) {
 #define i32_shift_left _mm256_slli_epi32
 #define i32_shift_right _mm256_srai_epi32
 #define i32_truncate _mm256_cvttps_epi32
+#define i32_round _mm256_cvtps_epi32
 #define i32_bits_of _mm256_castps_si256
 #define f8_from_ints _mm256_cvtepi32_ps
 #define f8_from_bits _mm256_castsi256_ps
+#define f8_lookup _mm256_permutevar8x32_ps
+#define i32_shift_left_each _mm256_sllv_epi32
 #define i32_shift_right_each _mm256_srav_epi32
 #define i16_times_sign _mm256_sign_epi16
 INLINE i16x16 i16_power_of_two(i16x16 exponent) {
@@ -108,6 +114,30 @@ INLINE int32_t i32_sum(i32x8 a) {
     __m128i two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));
     return _mm_cvtsi128_si32(_mm_add_epi32(two, _mm_shuffle_epi32(two, 1)));
 }
+INLINE uint32_t u32_largest(i32x8 a) {
+    __m128i four = _mm_max_epu32(_mm256_castsi256_si128(a), _mm256_extracti128_si256(a, 1));
+    __m128i two = _mm_max_epu32(four, _mm_unpackhi_epi64(four, four));
+    return _mm_cvtsi128_si32(_mm_max_epu32(two, _mm_shuffle_epi32(two, 1)));
+}
+INLINE uint32_t i32_mask_bits(i32x8 mask) { return _mm256_movemask_ps(f8_from_bits(mask)); }
+INLINE i32x8 f8_less(f8 a, f8 b) { return i32_bits_of(_mm256_cmp_ps(a, b, _CMP_LT_OQ)); }
+INLINE i32x8 i32_from_bytes(const uint8_t *at) { return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)at)); }
+INLINE void load_rgb8(const uint8_t *at, i32x8 out[3]) {
+    const __m256i red = _mm256_setr_epi32(0, 3, 6, 9, 4, 7, 10, 13), zero_rest = _mm256_set1_epi32(-256);
+    __m256i bytes = _mm256_set_m128i(_mm_loadu_si128((const __m128i *)(at + 8)), _mm_loadu_si128((const __m128i *)at));
+    for (int c = 0; c < 3; c++)
+        out[c] = _mm256_shuffle_epi8(bytes, _mm256_or_si256(_mm256_add_epi32(red, _mm256_set1_epi32(c)), zero_rest));
+}
+INLINE void store_rgb8(uint8_t *at, i32x8 r, i32x8 g, i32x8 b) {
+    const __m128i weave = _mm_setr_epi8(0, 4, 8, 1, 5, 9, 2, 6, 10, 3, 7, 11, -1, -1, -1, -1);
+    __m256i bytes = _mm256_packus_epi16(_mm256_packs_epi32(r, g), _mm256_packs_epi32(b, b));
+    bytes = _mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(weave));
+    __m128i high = _mm256_extracti128_si256(bytes, 1);
+    _mm_storeu_si128((__m128i *)at, _mm_or_si128(_mm256_castsi256_si128(bytes), _mm_slli_si128(high, 12)));
+    _mm_storel_epi64((__m128i *)(at + 16), _mm_srli_si128(high, 4));
+}
+#elif defined(NEON_LANES)
+#include "lanes_neon.h"
 #else
 typedef struct { int16_t lane[16]; } i16x16;
 typedef struct { int32_t lane[8]; } i32x8;
@@ -124,7 +154,7 @@ INLINE i16x16 i16_sub(i16x16 a, i16x16 b) { EACH_I16(a.lane[i] - b.lane[i]); }
 INLINE i16x16 i16_add_saturated(i16x16 a, i16x16 b) { EACH_I16(saturated(a.lane[i] + b.lane[i])); }
 INLINE i16x16 i16_sub_saturated(i16x16 a, i16x16 b) { EACH_I16(saturated(a.lane[i] - b.lane[i])); }
 INLINE i16x16 i16_mul(i16x16 a, i16x16 b) { EACH_I16(a.lane[i] * b.lane[i]); }
-/* a · b over 32768, rounded. */
+/* a · b over 32768, rounded. They must not both be -32768: there x86-64 wraps and ARM saturates. */
 INLINE i16x16 i16_mul_fraction(i16x16 a, i16x16 b) { EACH_I16((a.lane[i] * b.lane[i] + 16384) >> 15); }
 INLINE i16x16 i16_min(i16x16 a, i16x16 b) { EACH_I16(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]); }
 INLINE i16x16 i16_max(i16x16 a, i16x16 b) { EACH_I16(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]); }
@@ -177,6 +207,8 @@ INLINE i32x8 i32_sub(i32x8 a, i32x8 b) { EACH_I32((uint32_t)a.lane[i] - (uint32_
 INLINE i32x8 i32_mul(i32x8 a, i32x8 b) { EACH_I32((uint32_t)a.lane[i] * (uint32_t)b.lane[i]); }
 INLINE i32x8 i32_min(i32x8 a, i32x8 b) { EACH_I32(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]); }
 INLINE i32x8 i32_max(i32x8 a, i32x8 b) { EACH_I32(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]); }
+INLINE i32x8 u32_min(i32x8 a, i32x8 b) { EACH_I32((uint32_t)a.lane[i] < (uint32_t)b.lane[i] ? a.lane[i] : b.lane[i]); }
+INLINE i32x8 u32_max(i32x8 a, i32x8 b) { EACH_I32((uint32_t)a.lane[i] > (uint32_t)b.lane[i] ? a.lane[i] : b.lane[i]); }
 INLINE i32x8 i32_abs(i32x8 a) { EACH_I32(a.lane[i] < 0 ? 0u - (uint32_t)a.lane[i] : (uint32_t)a.lane[i]); }
 INLINE i32x8 i32_and(i32x8 a, i32x8 b) { EACH_I32(a.lane[i] & b.lane[i]); }
 INLINE i32x8 i32_or(i32x8 a, i32x8 b) { EACH_I32(a.lane[i] | b.lane[i]); }
@@ -185,7 +217,7 @@ INLINE i32x8 i32_greater(i32x8 a, i32x8 b) { EACH_I32(-(a.lane[i] > b.lane[i]));
 INLINE i32x8 i32_equal(i32x8 a, i32x8 b) { EACH_I32(-(a.lane[i] == b.lane[i])); }
 INLINE i32x8 i32_shift_left(i32x8 a, int count) { EACH_I32((uint32_t)a.lane[i] << count); }
 INLINE i32x8 i32_shift_right(i32x8 a, int count) { EACH_I32(a.lane[i] >> count); }
-/* Each lane by its own count, from 0 to 31. */
+INLINE i32x8 i32_shift_left_each(i32x8 a, i32x8 counts) { EACH_I32((uint32_t)a.lane[i] << counts.lane[i]); }
 INLINE i32x8 i32_shift_right_each(i32x8 a, i32x8 counts) { EACH_I32(a.lane[i] >> counts.lane[i]); }
 INLINE i16x16 i16_times_sign(i16x16 a, i16x16 b) { EACH_I16(b.lane[i] < 0 ? -a.lane[i] : b.lane[i] > 0 ? a.lane[i] : 0); }
 /* For exponents from 0 to 15. */
@@ -193,8 +225,13 @@ INLINE i16x16 i16_power_of_two(i16x16 exponent) { EACH_I16(1 << exponent.lane[i]
 /* Saturating, and in plain order: all of `low`, then all of `high`. */
 INLINE i16x16 i16_narrow(i32x8 low, i32x8 high) { EACH_I16(saturated((i & 8 ? high.lane : low.lane)[i % 8])); }
 INLINE i32x8 i32_select(i32x8 mask, i32x8 yes, i32x8 no) { EACH_I32(mask.lane[i] ? yes.lane[i] : no.lane[i]); }
-/* For values that fit. */
+/* For values that fit: processors differ on the others, and on NaN. */
 INLINE i32x8 i32_truncate(f8 a) { EACH_I32(a.lane[i]); }
+/* Halves go to the even neighbour. For magnitudes under 2^22. */
+INLINE i32x8 i32_round(f8 a) { EACH_I32(round_even(a.lane[i])); }
+INLINE i32x8 f8_less(f8 a, f8 b) { EACH_I32(-(a.lane[i] < b.lane[i])); }
+/* For indices from 0 to 7. */
+INLINE f8 f8_lookup(f8 table, i32x8 indices) { EACH_LANE(table.lane[indices.lane[i]]); }
 INLINE i32x8 i32_bits_of(f8 a) { return i32_load(&a); }
 INLINE f8 f8_from_ints(i32x8 a) { EACH_LANE((float)a.lane[i]); }
 INLINE f8 f8_from_bits(i32x8 a) { f8 out; memcpy(&out, &a, sizeof out); return out; }
@@ -202,6 +239,23 @@ INLINE i32x8 i32_load_halves(const int32_t *low, const int32_t *high) { EACH_I32
 INLINE i32x8 i32_from_shorts(const int16_t *at) { EACH_I32(at[i]); }
 INLINE void i32_store_shorts(int16_t *at, i32x8 a) { for (int i = 0; i < 8; i++) at[i] = (int16_t)saturated(a.lane[i]); }
 INLINE int32_t i32_sum(i32x8 a) { uint32_t total = 0; for (int i = 0; i < 8; i++) total += (uint32_t)a.lane[i]; return (int32_t)total; }
+INLINE uint32_t u32_largest(i32x8 a) {
+    uint32_t largest = 0;
+    for (int i = 0; i < 8; i++) largest = (uint32_t)a.lane[i] > largest ? (uint32_t)a.lane[i] : largest;
+    return largest;
+}
+/* Bit i is set if lane i of the mask is. */
+INLINE uint32_t i32_mask_bits(i32x8 mask) { uint32_t bits = 0; for (int i = 0; i < 8; i++) bits |= mask.lane[i] & 1 << i; return bits; }
+INLINE i32x8 i32_from_bytes(const uint8_t *at) { EACH_I32(at[i]); }
+/* Eight pixels, a channel a vector. Stored samples are clamped to bytes. */
+INLINE void load_rgb8(const uint8_t *at, i32x8 out[3]) { for (int i = 0; i < 24; i++) out[i % 3].lane[i / 3] = at[i]; }
+INLINE void store_rgb8(uint8_t *at, i32x8 r, i32x8 g, i32x8 b) {
+    const i32x8 channels[3] = {r, g, b};
+    for (int c = 0; c < 3; c++) {
+        const i32x8 levels = i32_min(i32_max(channels[c], i32_all(0)), i32_all(255));
+        for (int i = 0; i < 8; i++) at[3 * i + c] = (uint8_t)levels.lane[i];
+    }
+}
 #endif
 
 INLINE i16x16 i16_clamp(i16x16 a, i16x16 low, i16x16 high) { return i16_min(i16_max(a, low), high); }

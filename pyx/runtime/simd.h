@@ -1,5 +1,5 @@
 /* Eight float lanes and a few bit tricks, with the same results at every CPU level.
- * The portable half defines each operation; compilers map its loops to SSE2 or NEON. */
+ * The portable version, which comes last, defines each operation. */
 #pragma once
 #include <math.h>
 #include <stddef.h>
@@ -39,7 +39,17 @@ INLINE int round_even(float value) { return (int)(value + 12582912.0f - 12582912
 
 #define LANES 8
 
-#ifdef __AVX2__
+/* Defining PORTABLE_LANES leaves out all vector code, to compare with. */
+#if defined(PORTABLE_LANES)
+#elif defined(__AVX2__)
+#define AVX2_LANES
+#define VECTOR_LANES
+#elif defined(__AARCH64EL__) || defined(_M_ARM64)
+#define NEON_LANES
+#define VECTOR_LANES
+#endif
+
+#if defined(AVX2_LANES)
 #include <immintrin.h>
 typedef __m256 f8;
 #define f8_load _mm256_loadu_ps
@@ -51,6 +61,11 @@ typedef __m256 f8;
 #define f8_div _mm256_div_ps
 #define f8_min _mm256_min_ps
 #define f8_max _mm256_max_ps
+#define f8_sqrt _mm256_sqrt_ps
+#define f8_fused_mul_add _mm256_fmadd_ps
+#define f8_first _mm256_cvtss_f32
+INLINE f8 f8_replace_first(f8 a, f8 b) { return _mm256_blend_ps(a, b, 1); }
+INLINE f8 f8_halves(float low, float high) { return _mm256_blend_ps(f8_all(low), f8_all(high), 0xF0); }
 INLINE f8 f8_abs(f8 a) { return _mm256_andnot_ps(f8_all(-0.0f), a); }
 INLINE f8 f8_where_positive(f8 test, f8 a) { return _mm256_and_ps(_mm256_cmp_ps(test, f8_all(0), _CMP_GT_OQ), a); }
 INLINE f8 f8_from_bytes(const uint8_t *at) {
@@ -75,24 +90,8 @@ INLINE void f8_transpose(f8 v[8]) {
 }
 INLINE __m256i load256(const void *at) { return _mm256_loadu_si256((const __m256i *)at); }
 INLINE void store256(void *at, __m256i value) { _mm256_storeu_si256((__m256i *)at, value); }
-
-/* Eight pixels into 32-bit lanes, a channel a vector. */
-INLINE void load_rgb8(const uint8_t *at, __m256i out[3]) {
-    const __m256i red = _mm256_setr_epi32(0, 3, 6, 9, 4, 7, 10, 13), zero_rest = _mm256_set1_epi32(-256);
-    __m256i bytes = _mm256_set_m128i(_mm_loadu_si128((const __m128i *)(at + 8)), _mm_loadu_si128((const __m128i *)at));
-    for (int c = 0; c < 3; c++)
-        out[c] = _mm256_shuffle_epi8(bytes, _mm256_or_si256(_mm256_add_epi32(red, _mm256_set1_epi32(c)), zero_rest));
-}
-
-/* Eight pixels from 32-bit lanes, clamped to bytes. */
-INLINE void store_rgb8(uint8_t *at, __m256i r, __m256i g, __m256i b) {
-    const __m128i weave = _mm_setr_epi8(0, 4, 8, 1, 5, 9, 2, 6, 10, 3, 7, 11, -1, -1, -1, -1);
-    __m256i bytes = _mm256_packus_epi16(_mm256_packs_epi32(r, g), _mm256_packs_epi32(b, b));
-    bytes = _mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(weave));
-    __m128i high = _mm256_extracti128_si256(bytes, 1);
-    _mm_storeu_si128((__m128i *)at, _mm_or_si128(_mm256_castsi256_si128(bytes), _mm_slli_si128(high, 12)));
-    _mm_storel_epi64((__m128i *)(at + 16), _mm_srli_si128(high, 4));
-}
+#elif defined(NEON_LANES)
+#include "simd_neon.h"
 #else
 typedef struct { float lane[LANES]; } f8;
 #define EACH_LANE(value) f8 out; for (int i = 0; i < LANES; i++) out.lane[i] = (value); return out
@@ -105,6 +104,12 @@ INLINE f8 f8_mul(f8 a, f8 b) { EACH_LANE(a.lane[i] * b.lane[i]); }
 INLINE f8 f8_div(f8 a, f8 b) { EACH_LANE(a.lane[i] / b.lane[i]); }
 INLINE f8 f8_min(f8 a, f8 b) { EACH_LANE(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]); }
 INLINE f8 f8_max(f8 a, f8 b) { EACH_LANE(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]); }
+INLINE f8 f8_sqrt(f8 a) { EACH_LANE(sqrtf(a.lane[i])); }
+/* a·b + c, rounded once. It is slow on processors that lack it, so only for where a format demands it. */
+INLINE f8 f8_fused_mul_add(f8 a, f8 b, f8 c) { EACH_LANE(fmaf(a.lane[i], b.lane[i], c.lane[i])); }
+INLINE float f8_first(f8 a) { return a.lane[0]; }
+INLINE f8 f8_replace_first(f8 a, f8 b) { a.lane[0] = b.lane[0]; return a; }
+INLINE f8 f8_halves(float low, float high) { EACH_LANE(i < 4 ? low : high); }
 INLINE f8 f8_abs(f8 a) { EACH_LANE(fabsf(a.lane[i])); }
 INLINE f8 f8_where_positive(f8 test, f8 a) { EACH_LANE(test.lane[i] > 0 ? a.lane[i] : 0.0f); }
 INLINE f8 f8_from_bytes(const uint8_t *at) { EACH_LANE(at[i]); }
@@ -117,7 +122,7 @@ INLINE void f8_transpose(f8 v[8]) {
 }
 #endif
 
-/* a·b + c, rounded twice: a fused version would be slow on processors that lack it. */
+/* a·b + c, rounded twice. */
 INLINE f8 f8_mul_add(f8 a, f8 b, f8 c) { return f8_add(f8_mul(a, b), c); }
 
 INLINE double f8_sum(f8 a) {

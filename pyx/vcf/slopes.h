@@ -4,7 +4,7 @@
 
 enum { UNIT = 12 }; /* slopes are in levels per half pixel, times 2^UNIT */
 
-#ifdef __AVX2__
+#if defined(AVX2_LANES)
 #define HAS_RGB_LANES 1
 
 INLINE __m128i load_pixel(const uint8_t *at) { return _mm_cvtepu8_epi32(_mm_cvtsi32_si128(at[0] | at[1] << 8 | at[2] << 16)); }
@@ -55,6 +55,61 @@ INLINE int64_t draw_rgb(const void *painted, const char *original, char *out, pt
         gains = _mm256_add_epi64(gains, _mm256_cvtepi32_epi64(row_gain));
     }
     return _mm256_extract_epi64(gains, 0) + _mm256_extract_epi64(gains, 1) + _mm256_extract_epi64(gains, 2);
+}
+#elif defined(NEON_LANES)
+#define HAS_RGB_LANES 1
+
+INLINE int32x4_t load_pixel(const uint8_t *at) {
+    return vreinterpretq_s32_u32(vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(at[0] | at[1] << 8 | at[2] << 16)))));
+}
+
+INLINE int find_rgb_slopes(const void *own, const void *before, const void *after, int near_before, int near_after,
+                           int steepest, int *slopes) {
+    int32x4_t middle = load_pixel(own);
+    int32x4_t rise = vsubq_s32(middle, load_pixel(before)), next_rise = vsubq_s32(load_pixel(after), middle);
+    int32x4_t first = vshrq_n_s32(vmulq_n_s32(vabsq_s32(rise), near_before), 16 - UNIT);
+    int32x4_t second = vshrq_n_s32(vmulq_n_s32(vabsq_s32(next_rise), near_after), 16 - UNIT);
+    int32x4_t size = vminq_s32(vminq_s32(vhaddq_s32(first, second), vdupq_n_s32(steepest)), vshlq_n_s32(vminq_s32(first, second), 1));
+    int32x4_t found = vbicq_s32(vbslq_s32(vcltzq_s32(rise), vnegq_s32(size), size), vshrq_n_s32(veorq_s32(rise, next_rise), 31));
+    vst1q_s32(slopes, found);
+    return vmaxvq_u32(vreinterpretq_u32_s32(found)) != 0;
+}
+
+/* Two pixels in a row, clamped, in the first six bytes. */
+INLINE uint8x8_t join_pixels(int16x4_t left, int16x4_t right) {
+    static const uint8_t join[8] = {0, 1, 2, 4, 5, 6, 8, 8};
+    return vtbl1_u8(vqmovun_s16(vcombine_s16(left, right)), vld1_u8(join));
+}
+
+INLINE int64_t draw_rgb(const void *painted, const char *original, char *out, ptrdiff_t corner, ptrdiff_t pitch,
+                        int side, int width, int height, const int *east, const int *south) {
+    int32x4_t mean = load_pixel((const uint8_t *)painted + corner), across = vld1q_s32(east), down = vld1q_s32(south);
+    int32x4_t start = vmlaq_n_s32(vshlq_n_s32(mean, UNIT), vaddq_s32(across, down), 1 - side);
+    const uint8x8_t flat = join_pixels(vmovn_s32(mean), vmovn_s32(mean));
+    across = vaddq_s32(across, across);
+    int64x2_t gains = vdupq_n_s64(0);
+    for (int j = 0; j < height; j++, start = vaddq_s32(start, vaddq_s32(down, down))) {
+        int32x4_t left = start;
+        uint32x4_t before = vdupq_n_u32(0), after = before;
+        for (ptrdiff_t i = 0, at = corner + j * pitch; i < width; i += 2, at += 6) {
+            const int32x4_t right = vaddq_s32(left, across);
+            const uint8x8_t pair = join_pixels(vqrshrn_n_s32(left, UNIT), vqrshrn_n_s32(right, UNIT));
+            left = vaddq_s32(right, across);
+            if (out) {
+                uint64_t bytes = vget_lane_u64(vreinterpret_u64_u8(pair), 0);
+                memcpy(out + at, &bytes, 6);
+                continue;
+            }
+            uint32_t head;
+            uint16_t tail;
+            memcpy(&head, original + at, 4), memcpy(&tail, original + at + 4, 2);
+            const uint8x8_t wanted = vcreate_u8(head | (uint64_t)tail << 32);
+            const uint8x8_t old_error = vabd_u8(wanted, flat), new_error = vabd_u8(wanted, pair);
+            before = vpadalq_u16(before, vmull_u8(old_error, old_error)), after = vpadalq_u16(after, vmull_u8(new_error, new_error));
+        }
+        gains = vpadalq_s32(gains, vreinterpretq_s32_u32(vsubq_u32(before, after)));
+    }
+    return vaddvq_s64(gains);
 }
 #else
 #define HAS_RGB_LANES 0

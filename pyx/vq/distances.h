@@ -2,7 +2,7 @@
  * A tile holds its samples two at a time: [pair][lane][2]. A code vector is stored times -2, so that
  * |block - code|² = |block|² + |code|² + block · stored. */
 #pragma once
-#include "simd.h"
+#include "lanes.h"
 
 #define TILE 16
 #define CODES_AT_ONCE 4
@@ -18,20 +18,11 @@ typedef struct {
 static inline void tile_distances(const int16_t *restrict tile, const int32_t *restrict norms,
                                   const int16_t *restrict stored, int32_t norm, ptrdiff_t pairs,
                                   int32_t *restrict out) {
-    for (int lane = 0; lane < TILE; lane++) out[lane] = norms[lane] + norm;
-    for (ptrdiff_t p = 0; p < pairs; p++, tile += 2 * TILE) {
-#ifdef __AVX2__
-        int32_t pair;
-        memcpy(&pair, stored + 2 * p, 4);
-        for (int half = 0; half < 2; half++) {
-            __m256i products = _mm256_madd_epi16(load256(tile + TILE * half), _mm256_set1_epi32(pair));
-            store256(out + 8 * half, _mm256_add_epi32(load256(out + 8 * half), products));
-        }
-#else
-        for (int lane = 0; lane < TILE; lane++)
-            out[lane] += tile[2 * lane] * stored[2 * p] + tile[2 * lane + 1] * stored[2 * p + 1];
-#endif
-    }
+    i32x8 sums[2] = {i32_add(i32_load(norms), i32_all(norm)), i32_add(i32_load(norms + 8), i32_all(norm))};
+    for (ptrdiff_t p = 0; p < pairs; p++, tile += 2 * TILE)
+        for (int half = 0; half < 2; half++)
+            sums[half] = i32_add(sums[half], i16_dot_pairs(i16_load(tile + TILE * half), i16_all_pairs(stored + 2 * p)));
+    i32_store(out, sums[0]), i32_store(out + 8, sums[1]);
 }
 
 /* Offer CODES_AT_ONCE codes to every lane. A lane's `best` is its distance, saturated, above the code's index,
@@ -41,44 +32,22 @@ INLINE uint32_t tile_offer(const int16_t *tile, const int32_t *norms, const Code
     const ptrdiff_t pairs = codes->pairs;
     const int16_t *stored = codes->stored + first * 2 * pairs;
     const uint32_t ceiling = UINT32_MAX >> codes->index_bits;
-#ifdef __AVX2__
-    __m256i sums[CODES_AT_ONCE][2], kept[2];
+    i32x8 sums[CODES_AT_ONCE][2], kept[2];
     for (int k = 0; k < CODES_AT_ONCE; k++)
-        for (int half = 0; half < 2; half++)
-            sums[k][half] = _mm256_add_epi32(load256(norms + 8 * half), _mm256_set1_epi32(codes->norms[first + k]));
+        for (int half = 0; half < 2; half++) sums[k][half] = i32_add(i32_load(norms + 8 * half), i32_all(codes->norms[first + k]));
     for (ptrdiff_t p = 0; p < pairs; p++, tile += 2 * TILE)
         for (int k = 0; k < CODES_AT_ONCE; k++) {
-            int32_t pair;
-            memcpy(&pair, stored + 2 * (k * pairs + p), 4);
+            const i16x16 pair = i16_all_pairs(stored + 2 * (k * pairs + p));
             for (int half = 0; half < 2; half++)
-                sums[k][half] = _mm256_add_epi32(
-                    sums[k][half], _mm256_madd_epi16(load256(tile + TILE * half), _mm256_set1_epi32(pair)));
+                sums[k][half] = i32_add(sums[k][half], i16_dot_pairs(i16_load(tile + TILE * half), pair));
         }
     for (int half = 0; half < 2; half++) {
-        kept[half] = load256(best + 8 * half);
+        kept[half] = i32_load(best + 8 * half);
         for (int k = 0; k < CODES_AT_ONCE; k++) {
-            __m256i key = _mm256_min_epu32(sums[k][half], _mm256_set1_epi32(ceiling));
-            key = _mm256_sllv_epi32(key, _mm256_set1_epi32(codes->index_bits));
-            kept[half] = _mm256_min_epu32(kept[half], _mm256_or_si256(key, _mm256_set1_epi32(codes->indices[first + k])));
+            i32x8 key = i32_shift_left_each(u32_min(sums[k][half], i32_all(ceiling)), i32_all(codes->index_bits));
+            kept[half] = u32_min(kept[half], i32_or(key, i32_all(codes->indices[first + k])));
         }
-        store256(best + 8 * half, kept[half]);
+        i32_store(best + 8 * half, kept[half]);
     }
-    __m256i both = _mm256_max_epu32(kept[0], kept[1]);
-    __m128i worst = _mm_max_epu32(_mm256_castsi256_si128(both), _mm256_extracti128_si256(both, 1));
-    worst = _mm_max_epu32(worst, _mm_shuffle_epi32(worst, 0x4E));
-    return _mm_cvtsi128_si32(_mm_max_epu32(worst, _mm_shuffle_epi32(worst, 0xB1)));
-#else
-    int32_t distances[TILE];
-    uint32_t worst = 0;
-    for (int k = 0; k < CODES_AT_ONCE; k++) {
-        tile_distances(tile, norms, stored + 2 * k * pairs, codes->norms[first + k], pairs, distances);
-        for (int lane = 0; lane < TILE; lane++) {
-            uint32_t key = (uint32_t)distances[lane] < ceiling ? (uint32_t)distances[lane] : ceiling;
-            key = key << codes->index_bits | codes->indices[first + k];
-            best[lane] = key < best[lane] ? key : best[lane];
-        }
-    }
-    for (int lane = 0; lane < TILE; lane++) worst = best[lane] > worst ? best[lane] : worst;
-    return worst;
-#endif
+    return u32_largest(u32_max(kept[0], kept[1]));
 }
