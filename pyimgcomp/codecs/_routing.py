@@ -6,6 +6,7 @@ import numpy as np
 
 from pyimgcomp.codecs._table import CODECS, DEFAULT_CODEC, EXACT_CODEC, TARGETS, Codec, codec_named
 from pyimgcomp.core.arrays import Picture, bit_depth, why_no_picture
+from pyimgcomp.core.elementary import interpolate
 from pyimgcomp.core.errors import ArrayError, OptionError
 from pyimgcomp.core.options import LOSSLESS, check_options
 
@@ -92,7 +93,7 @@ def _default(picture: Picture, options: dict[str, Any]) -> tuple[Codec, dict[str
     idle = {name: options.pop(name) for name in list(options) if takes(lossy, name) and not takes(codec, name)}
     quality = check_options(lossy.options, idle, lossy.name)["quality"]
     if "quality" in idle and codec is vcf and depth > 1:  # about the PSNR that this quality gives a photograph
-        options["psnr"] = float(np.interp(quality, (0, 75, 100), (24, 38, 60)))
+        options["psnr"] = interpolate(quality, (0, 75, 100), (24, 38, 60))
     return codec, options
 
 

@@ -9,6 +9,7 @@ from pyimgcomp._native.dct import dct8
 from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp._native.entropy.huffman import Code
 from pyimgcomp.core.arrays import Bytes, with_channel_axis, without_lone_channel
+from pyimgcomp.core.elementary import power
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.fields import Cursor, varint, with_length
 from pyimgcomp.core.frame import Frame
@@ -84,7 +85,7 @@ class _Dial(Dial):
         self.encoder = dct8.Encoder(self.image, subsampling == "4:2:0", True, threads)
 
     def payload(self, step: int) -> bytes:
-        factor = _COARSEST * (_FINEST / _COARSEST) ** (step / self.finest)
+        factor = _COARSEST * power(_FINEST / _COARSEST, step / self.finest)
         return _payload(self.encoder, float(f"{factor:.5g}"), self.subsampling)
 
     def squared_error(self, step: int) -> float:

@@ -8,7 +8,7 @@ import math
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from pyimgcomp._native.diffusion import multigrid
 from pyimgcomp._native.pde import anchors, edges, gauss_seidel, lloyd_max
 from pyimgcomp.codecs import jbig
 from pyimgcomp.core.arrays import Bits, Bytes
+from pyimgcomp.core.elementary import exp
 from pyimgcomp.core.errors import FormatError, FormatWarning, warn
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.limits import MAX_PIXELS, check_size, pixel_limit
@@ -60,6 +61,7 @@ def _encode(
     return b"".join([header, stream, _COUNT.pack(len(samples)), samples.data])
 
 
+@lru_cache(8)
 def _gaussian(sigma: float) -> NDArray[np.float32]:
     """The filter's weights, rounded at each step as the original rounds them."""
     width = np.float32(sigma)
@@ -67,7 +69,7 @@ def _gaussian(sigma: float) -> NDArray[np.float32]:
         return np.ones(1, np.float32)
     radius = max(1, math.ceil(np.float32(3) * width))
     spread = np.float32(2) * width * width
-    weights = np.array([math.exp(np.float32(-k * k) / spread) for k in range(-radius, radius + 1)], np.float32)
+    weights = np.array([exp(float(np.float32(-k * k) / spread)) for k in range(-radius, radius + 1)], np.float32)
     normalised: NDArray[np.float32] = weights / np.cumsum(weights)[-1]
     return normalised
 

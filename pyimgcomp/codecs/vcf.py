@@ -11,6 +11,7 @@ from pyimgcomp._native.entropy import rangecoder
 from pyimgcomp._native.vcf import leaves, quadtree, slopes
 from pyimgcomp.codecs._table import CODECS
 from pyimgcomp.core.arrays import Bytes, Pixels, peak_value, with_channel_axis, without_lone_channel
+from pyimgcomp.core.elementary import power
 from pyimgcomp.core.errors import FormatError
 from pyimgcomp.core.fields import Cursor, varint, with_length
 from pyimgcomp.core.frame import Frame
@@ -215,7 +216,7 @@ class _Dial(Dial):
     def _cut(self, step: int) -> _Cut:
         # From a loss that splits nothing down to one that splits nearly everything.
         coarsest = 2 * peak_value(self.image) << self.top_level
-        loss = round(coarsest * (0.5 / coarsest) ** (step / self.finest), 3)
+        loss = round(coarsest * power(0.5 / coarsest, step / self.finest), 3)
         return _cut_at_loss(self.cells, self.samples, self.top_level, loss, self.smooth, self.threads)
 
     def exact_payload(self) -> bytes:

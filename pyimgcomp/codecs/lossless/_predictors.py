@@ -1,5 +1,6 @@
 """The linear predictors that an encoder fits to a tile and stores with it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Predictor(NamedTuple):
     def fitted(cls, planes: Planes, members: NDArray[np.intp], backs: list[int], search: Search) -> "Predictor":
         """For the planes numbered in `members`. A small tile gets fewer taps, as their weights must be stored."""
         size = len(members) * planes[0].size
-        most = max(3, int(size**0.5) // 8) if size > 64 else 0
+        most = max(3, math.isqrt(size) // 8) if size > 64 else 0
         backs = backs[: min(len(search.earlier), most // 3 + 1)]
         counts = [min(count, most) for count in (search.own, *search.earlier[: len(backs)])]
         taps = _free_taps(backs, counts)

@@ -9,6 +9,7 @@ import numpy as np
 from pyimgcomp.codecs.pde2._tile import Coded, Setting, decode_tile, encode_tile, read_tile
 from pyimgcomp.core.arrays import Bytes, Pixels, with_channel_axis, without_lone_channel
 from pyimgcomp.core.container import unpack
+from pyimgcomp.core.elementary import exp, interpolate, log
 from pyimgcomp.core.fields import Cursor, varint, with_length
 from pyimgcomp.core.frame import Frame
 from pyimgcomp.core.rate import Dial
@@ -39,8 +40,7 @@ def _windows(height: int, width: int) -> Iterator[_Window]:
 
 
 def _step_at(quality: float) -> float:
-    # Rounded, so that the last digits of exp and log, which vary between machines, have no say.
-    return round(float(np.exp(np.interp(quality, list(_STEPS), np.log(list(_STEPS.values()))))), 2)
+    return round(exp(interpolate(quality, list(_STEPS), [log(step) for step in _STEPS.values()])), 2)
 
 
 def _code(image: Pixels, quality: float, setting: Setting, threads: int) -> Coded:

@@ -13,6 +13,7 @@ from pyimgcomp.codecs.vq._codebook import Codebook, nearest
 from pyimgcomp.codecs.vq._text import read_codebooks
 from pyimgcomp.codecs.vq._training import cluster
 from pyimgcomp.core.arrays import Bytes, channel_count
+from pyimgcomp.core.elementary import power
 from pyimgcomp.core.errors import FormatError, OptionError
 from pyimgcomp.core.fields import Cursor, varint, with_length
 from pyimgcomp.core.frame import Frame
@@ -148,8 +149,9 @@ class _Dial(Dial):
         self.image, self.codebook, self.block, self.threads = image, codebook, block, threads
         blocks = math.prod(grid_shape(image.shape, _DEFAULT_BLOCK if block is None else parse_block(block)))
         largest = min(blocks, _LARGEST_SEARCHED)
-        sizes = np.geomspace(1, largest, 1 + int(_STEPS_AN_OCTAVE * math.log2(largest)))
-        self.sizes = [size] if codebook is not None else sorted({round(size) for size in sizes.tolist()})
+        steps = (largest**_STEPS_AN_OCTAVE).bit_length() - 1
+        sizes = {1, *(round(power(largest, (step + 1) / steps)) for step in range(steps))}
+        self.sizes = [size] if codebook is not None else sorted(sizes)
         self.finest = len(self.sizes) - 1
         self.trained: dict[int, _Quantized] = {}
 
