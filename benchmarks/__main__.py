@@ -27,6 +27,7 @@ SUITES = (
     "lossless.scaling",
     "video",
     "video.hd",
+    "recording",
     "vcf",
     "commands",
     "metrics",

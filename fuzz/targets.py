@@ -17,6 +17,8 @@ _MODULES = {
     "netpbm": "files",
     "pack_jpeg": "jpeg",
     "video": "video",
+    "video-cut": "video",
+    "video-index": "video",
     "y4m": "video",
 }
 _OLD_VERSIONS = {

@@ -9,7 +9,7 @@ PUBLIC = {
         LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning pack_jpeg unpack_jpeg verify""",
     ".analysis": "psnr ssim ssimulacra2 bd_rate difference Difference compare Comparison",
     ".restoration": "inpaint restore diagnose Diagnosis repair Repair adaptive_median",
-    ".video": "Writer Reader Damage encode_file decode_file",
+    ".video": "Writer Reader Damage Event encode_file decode_file",
     ".codecs.comp40": "pack unpack Fields",
     ".codecs.dct": "",
     ".codecs.hybrid": "",

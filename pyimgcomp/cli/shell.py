@@ -47,7 +47,9 @@ class Program(click.Command):
             self._fail(describe_failure(error), 2 if isinstance(error, OptionError) else 1)
 
     def _fail(self, message: str, status: int) -> NoReturn:
-        click.echo(f"{self.name}: {message}", err=True)
+        from pyimgcomp.core.urls import hide_secrets
+
+        click.echo(f"{self.name}: {hide_secrets(message, sys.argv)}", err=True)
         try:
             sys.stdout.flush()
         except OSError:  # or Python reports it again as it exits

@@ -11,3 +11,10 @@ OPTIONS = (
     Option("effort", int, 5, "From 1, the fastest, to 9, the smallest file.", 1, 9),
     Option("bitrate", float, None, "A cap over each segment, in kbit/s.", 1),
 )
+
+APPEND = Option("append", bool, False, "Continue OUT, even if it was cut short.")
+RETRY = Option("retry", float, None, "Give up a lost stream after so many seconds; by default never.", 0)
+START = Option("start", float, None, "Leave out the frames before this time, in seconds.")
+END = Option("end", float, None, "Leave out the frames from this time on.")
+GAP = Option("gap", float, 1, "The longest pause within an event, in seconds.", 0)
+LEAST = Option("least", float, 0, "Pass over movement that never covers this share of the view.", 0, 1)

@@ -63,7 +63,7 @@ class Encoder(Generic[Label]):
         """The number of frames that wait."""
         return len(self._held)
 
-    def add(self, planes: Planes, time: float, label: Label, new_segment: bool = False) -> None:
+    def add(self, planes: Planes, time: float, label: Label, new_segment: bool = False, overhead: int = 0) -> None:
         """`planes` must not change afterwards. A change of size, or between grey and colour, starts a segment."""
         alike = self._last is not None and Shape.of(self._last) == Shape.of(planes)
         change = _background.change(self._last, planes) if self._last and alike else math.inf

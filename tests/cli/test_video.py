@@ -51,14 +51,13 @@ def test_a_cut_y4m_keeps_its_whole_frames(tmp_path):
         assert len(reader) == 11
 
 
-def test_folders_go_in_natural_order_and_a_misfit_is_named(tmp_path):
+def test_folders_go_in_natural_order(tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in/a note.txt").write_text("not a frame")
-    for number, frame in enumerate([*FRAMES, FRAMES[0][1:]]):
+    for number, frame in enumerate(FRAMES):
         pyimgcomp.imwrite(tmp_path / f"in/frame{number}.png", frame)
     done = command("pyimgcomp", "video", "encode", "in", "a.pyiv", "--quality", 90, cwd=tmp_path)
-    assert done.returncode == 1
-    assert b"frame12.png: frame 12 is 31x20" in done.stderr
+    assert (done.returncode, done.stderr.count(b"\n"), b"skipped in/a note.txt" in done.stderr) == (0, 1, True)
     assert command("pyimgcomp", "video", "decode", "a.pyiv", "out", cwd=tmp_path).returncode == 0
     decoded = [pyimgcomp.imread(path) for path in sorted((tmp_path / "out").iterdir())]
     assert psnr(np.array(FRAMES), np.array(decoded)) > 40

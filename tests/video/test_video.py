@@ -1,17 +1,18 @@
-import contextlib
 import io
-import warnings
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import pyimgcomp
+from fuzz.video import repair_pyiv
 from pyimgcomp import video
 from pyimgcomp._native.blocks import wiener
 from pyimgcomp.codecs._blocks.tiling import new_canvas
 from pyimgcomp.video import _container, _frames, _pictures
+from pyimgcomp.video._format import Format
 from tests.support import psnr
+from tests.video import container_model
 from tests.video.clips import play, record, scene
 
 
@@ -70,7 +71,7 @@ def test_colours_follow_bt601():
     assert (luma[0, ::8].tolist(), blue[0, ::4].tolist(), red[0, ::4].tolist()) == (
         [235, 16, 81, 41], [128, 128, 90, 240], [128, 128, 240, 110],
     )  # fmt: skip
-    assert np.abs(_frames.to_pixels(planes, False).astype(int) - bars)[:, 4::8].max() <= 1
+    assert np.abs(_frames.to_pixels(planes, Format(32, 2, Fraction(25), True)).astype(int) - bars)[:, 4::8].max() <= 1
 
 
 def test_a_still_scene_costs_little_and_slow_light_is_followed():
@@ -82,7 +83,7 @@ def test_a_still_scene_costs_little_and_slow_light_is_followed():
 
 def test_a_new_scene_starts_a_segment():
     data = record([*scene(5), *(255 - frame for frame in scene(5, seed=1))])
-    assert [segment.first_frame for segment in _container.scan(io.BytesIO(data)).segments] == [0, 5]
+    assert [segment.first_frame for segment in container_model.read(data)] == [0, 5]
 
 
 @pytest.mark.parametrize("lookahead", [0, 3])
@@ -101,14 +102,12 @@ def test_only_the_lookahead_is_held_back(lookahead, tmp_path):
     assert len(play((tmp_path / "a.pyiv").read_bytes())) == 8
 
 
-def test_a_frame_of_another_size_is_named_and_the_rest_are_kept():
-    with (
-        pytest.raises(pyimgcomp.ArrayError, match=r"frame 2 is 9x8 colour, .* 56x40"),
-        video.Writer(file := io.BytesIO()) as writer,
-    ):
-        for frame in [*scene(2), *scene(1, 8, 9)]:
-            writer.write(frame)
-    assert len(play(file.getvalue())) == 2
+def test_a_change_of_size_or_colour_starts_a_segment():
+    frames = [*scene(2), *scene(1, 8, 9), *scene(2, 8, 9, channels=1), *scene(1)]
+    data = record(frames, quality=90)
+    assert [segment.first_frame for segment in container_model.read(data)] == [0, 2, 3, 5]
+    assert min(map(psnr, frames, found := play(data))) > 28
+    assert [frame.shape for frame in found] == [frame.shape for frame in frames]
 
 
 def test_seeking_decodes_one_segment_at_most(monkeypatch):
@@ -129,14 +128,14 @@ def test_seeking_decodes_one_segment_at_most(monkeypatch):
 def test_a_cut_at_any_byte_gives_back_every_whole_frame():
     data = record(scene(6, 16, 16), segment=3, quality=40)
     frames, counts = play(data), []
-    for size in range(_container.scan(io.BytesIO(data)).segments[0].position, len(data)):
+    for size in range(container_model.read(data)[0].header_end, len(data)):
         with pytest.warns(pyimgcomp.FormatWarning, match="ends after") as caught:
             found = play(data[:size])
         assert f"after {len(found)} frames" in str(caught[-1].message)
         assert all(map(np.array_equal, found, frames))
         counts.append(len(found))
     assert counts == sorted(counts)
-    assert (set(counts), counts[-2:]) == (set(range(7)), [5, 6])
+    assert (set(counts), counts[-6:]) == (set(range(7)), [5, 6, 6, 6, 6, 6])
     with pytest.raises(pyimgcomp.FormatError, match="cut short"):
         play(data[:12])
 
@@ -154,20 +153,17 @@ def test_damage_at_any_byte_costs_one_segment_and_is_reported():
 
 
 def test_corrupt_frames_under_right_checksums_are_safe():
-    data, rng = record(scene(3, pan=1)), np.random.default_rng(0)
-    index = _container.scan(file := io.BytesIO(data))
-    position, payloads = index.segments[0].position, []
-    for number in range(3):
-        payload, position = _container.read_packet(file, position, number, len(data))
-        payloads.append(payload)
+    data, rng, refused = record(scene(3, pan=1)), np.random.default_rng(0), 0
+    (segment,) = container_model.read(data)
+    spans = [(data.rindex(payload), len(payload)) for payload in segment.payloads if len(payload) > 4]
     for _ in range(300):
-        mutants = [bytearray(payload) for payload in payloads]
-        victim = mutants[rng.integers(3)]
-        victim[int(len(victim) * rng.random() ** 2)] = rng.integers(256)
-        packets = [_container.packet(bytes(payload), number) for number, payload in enumerate(mutants)]
-        with warnings.catch_warnings(), contextlib.suppress(pyimgcomp.FormatError):
-            header = _container.segment_header(index.form, 0, index.segments[0].parameters)
-            assert len(play(b"".join([header, *packets, b"\1"]))) == 3
+        mutant, (start, size) = bytearray(data), spans[rng.integers(len(spans))]
+        mutant[start + int(size * rng.random() ** 2)] = rng.integers(256)
+        try:
+            assert len(play(repair_pyiv(bytes(mutant)))) == 3
+        except pyimgcomp.FormatError:
+            refused += 1
+    assert refused
 
 
 def test_limits_and_bad_options():
