@@ -1,17 +1,19 @@
 """Inpainting and restoration, beside OpenCV, scikit-image and PyAMG."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import cv2
 import numpy as np
 import pyamg
+from PIL import Image
 from scipy import sparse
 from skimage.restoration import inpaint_biharmonic
 
 from benchmarks import datasets
 from benchmarks.harness import THREADS, Call, Figure, best_times, peak_bytes, race
-from pyimgcomp import inpaint, restore
+from pyimgcomp import imread, inpaint, restore
 from pyimgcomp.analysis import psnr
 from pyimgcomp.core.arrays import Bits, Pixels
 from pyimgcomp.restoration import adaptive_median, diagnose
@@ -19,6 +21,7 @@ from pyimgcomp.restoration import adaptive_median, diagnose
 
 def run() -> Iterator[Figure]:
     yield from quality()
+    yield from mixed_damage()
     yield from diagnosis()
 
 
@@ -34,10 +37,10 @@ def salted(image: Pixels, density: float, seed: int) -> tuple[Pixels, Bits]:
 def quality() -> Iterator[Figure]:
     grey, colour = datasets.grey("kodak"), datasets.images("kodak")
     for label, images, density, target in (
-        ("grey", grey, 0.2, 1.0),
-        ("grey", grey, 0.5, 0.8),
-        ("grey", grey, 0.9, 0.5),
-        ("colour", colour, 0.2, 4.0),
+        ("grey", grey, 0.2, 2.4),
+        ("grey", grey, 0.5, 2.2),
+        ("grey", grey, 0.9, 0.95),
+        ("colour", colour, 0.2, 8.5),
     ):
         scores = []
         for seed, image in enumerate(images):
@@ -47,6 +50,36 @@ def quality() -> Iterator[Figure]:
         ours, theirs = np.mean(scores, axis=0)
         name = f"restore, {label}, {density:.0%} salt and pepper, over biharmonic given the mask"
         yield Figure(name, ours - theirs, " dB", at_least=target, note=f"{ours:.2f} dB against {theirs:.2f}")
+
+
+def noisy(image: Pixels, sigma: float, seed: int) -> Pixels:
+    noise = sigma * np.random.default_rng([seed, 2]).standard_normal(image.shape, np.float32)
+    return np.asarray((image + noise).round().clip(0, 255), np.uint8)
+
+
+def as_jpeg(image: Pixels, quality: int) -> Pixels:
+    Image.fromarray(image).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return np.array(Image.open(file))
+
+
+def mixed_damage() -> Iterator[Figure]:
+    images = datasets.images("kodak")[::3]
+    damages: dict[str, tuple[Callable[[Pixels, int], Pixels], float | None]] = {
+        "Gaussian noise of σ 15 with 5% salt and pepper": (
+            lambda x, seed: salted(noisy(x, 15, seed), 0.05, seed)[0],
+            3,
+        ),
+        "Gaussian noise of σ 15, then JPEG at quality 75": (lambda x, seed: as_jpeg(noisy(x, 15, seed), 75), None),
+        "5% salt and pepper, then JPEG at quality 75": (lambda x, seed: as_jpeg(salted(x, 0.05, seed)[0], 75), None),
+    }
+    for label, (damage, target) in damages.items():
+        scores = []
+        for seed, image in enumerate(images):
+            damaged = damage(image, seed)
+            scores.append([psnr(image, restore(damaged, way, threads=THREADS)) for way in ("auto", "median")])
+        ours, theirs = np.mean(scores, axis=0)
+        note = f"{ours:.2f} dB against {theirs:.2f}; every third of kodak"
+        yield Figure(f"restore, {label}, over the 3×3 median", ours - theirs, " dB", at_least=target, note=note)
 
 
 def speed() -> Iterator[Figure]:
@@ -72,8 +105,8 @@ def speed() -> Iterator[Figure]:
     ]
     yield slow_race("harmonic, grey, 95% missing", calls, "PyAMG", at_least=80)
 
-    noisy = [salted(image, 0.2, seed)[0] for seed, image in enumerate(images)]
-    calls = [(partial(adaptive_median, image), partial(cv2.medianBlur, image, 7)) for image in noisy]
+    speckled = [salted(image, 0.2, seed)[0] for seed, image in enumerate(images)]
+    calls = [(partial(adaptive_median, image), partial(cv2.medianBlur, image, 7)) for image in speckled]
     yield race("adaptive_median, grey, 20%", calls, "OpenCV's 7×7 medianBlur", peer_threads=1, at_least=1)
     yield from scaling()
 
@@ -128,9 +161,14 @@ def trials(image: Pixels, seed: int) -> Iterator[tuple[str, Pixels]]:
 
 
 def diagnosis() -> Iterator[Figure]:
-    images = [image for folder in ("kodak", "photos", "graphics") for image in datasets.images(folder)]
+    images = [image for folder in ("kodak", "photos", "graphics", "screens") for image in datasets.images(folder)]
     changed = sum(not np.array_equal(restore(image, threads=THREADS), image) for image in images)
     yield Figure("Clean images that restore changes", changed, at_most=0, note=f"of {len(images)}")
+    if shots := datasets.paths("noise/camera"):
+        for kind, label, least in (("noisy", "Noisy camera shots", 4), ("clean", "Means of many shots", None)):
+            taken = [imread(path) for path in sorted(shots[0].parent.glob(f"*.{kind}.*"))]
+            found = sum("gaussian" in diagnose(image, threads=THREADS).kinds for image in taken)
+            yield Figure(f"{label} in which restore finds noise", found, at_least=least, note=f"of {len(taken)}")
     right = [
         diagnose(damaged, threads=THREADS).kind == kind
         for seed, image in enumerate(images)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pyimgcomp.files.folders import encode_folder as encode_folder
     from pyimgcomp.files.reading import imread as imread
     from pyimgcomp.files.writing import imwrite as imwrite
+    from pyimgcomp.restoration import denoise as denoise
     from pyimgcomp.restoration import inpaint as inpaint
     from pyimgcomp.restoration import restore as restore
 
@@ -43,6 +44,7 @@ _HOMES = {
     "TargetError": "core.errors",
     "decode": "codecs._dispatch",
     "decode_folder": "files.folders",
+    "denoise": "restoration",
     "encode": "codecs._dispatch",
     "encode_folder": "files.folders",
     "imread": "files.reading",

@@ -6,9 +6,10 @@ import pytest
 
 PUBLIC = {
     "": """encode decode info imread imwrite inpaint restore encode_folder decode_folder Info Error FormatError
-        LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning pack_jpeg unpack_jpeg verify""",
+        LimitError OptionError ArrayError TargetError ConversionWarning FormatWarning pack_jpeg unpack_jpeg verify
+        denoise""",
     ".analysis": "psnr ssim ssimulacra2 bd_rate difference Difference compare Comparison",
-    ".restoration": "inpaint restore diagnose Diagnosis repair Repair adaptive_median",
+    ".restoration": "inpaint restore diagnose Diagnosis repair Repair adaptive_median denoise drawn_mask",
     ".video": "Writer Reader Damage Event encode_file decode_file",
     ".codecs.comp40": "pack unpack Fields",
     ".codecs.dct": "",

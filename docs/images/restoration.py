@@ -28,14 +28,20 @@ def main() -> None:
     noisy = salted(photo, 0.7)
     mask = scratches(photo.shape[1], photo.shape[0])
     scratched = np.where(mask[..., None], np.uint8(255), photo)
+    grainy = np.random.default_rng(0).normal(photo, 25).round().clip(0, 255).astype(np.uint8)
     denoising = {
+        "Gaussian noise, sigma 25": grainy,
+        "3x3 median": pyimgcomp.restore(grainy, "median"),
+        "restore": pyimgcomp.restore(grainy),
+    }
+    despeckling = {
         "70% salt and pepper": noisy,
         "adaptive median": pyimgcomp.restore(noisy, "adaptive-median"),
         "restore": pyimgcomp.restore(noisy),
     }
     inpainting = {"scratches": scratched}
     inpainting |= {f"inpaint, {way}": pyimgcomp.inpaint(scratched, mask, way) for way in ("harmonic", "adaptive")}
-    sheet = np.vstack([side_by_side(denoising), side_by_side(inpainting)])
+    sheet = np.vstack([side_by_side(row) for row in (denoising, despeckling, inpainting)])
     pyimgcomp.imwrite(Path(__file__).with_suffix(".png"), sheet, optimize=True)
 
 

@@ -15,16 +15,22 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
+_jobs_flag = shell.jobs_flag("Folders: files in hand at once; by default one for each core.")
+_overwrite_flag = click.option("--overwrite", is_flag=True, help="Folders: redo the outputs that exist.")
+
 
 def worker_flags(function: shell.Function) -> shell.Function:
     function = click.option("--scheduler", metavar="ADDRESS", help="Folders: run on this Dask cluster.")(function)
-    return shell.jobs_flag("Folders: files in hand at once; by default one for each core.")(function)
+    return _jobs_flag(function)
 
 
 def flags(function: shell.Function) -> shell.Function:
-    return worker_flags(
-        click.option("--overwrite", is_flag=True, help="Folders: redo the outputs that exist.")(function)
-    )
+    return worker_flags(_overwrite_flag(function))
+
+
+def local_flags(function: shell.Function) -> shell.Function:
+    """For work that does not go to a cluster."""
+    return _jobs_flag(_overwrite_flag(function))
 
 
 def is_folder(source: str, target: str, scheduler: str | None) -> bool:
@@ -41,10 +47,20 @@ def is_folder(source: str, target: str, scheduler: str | None) -> bool:
     return False
 
 
-def run(convert: Callable[..., list["Outcome"]], scheduler: str | None, jobs: int | None, **options: Any) -> None:
-    """Encode or decode, and give a summary. The exit status is 1 if any file failed."""
+def run(
+    convert: Callable[..., list["Outcome"]],
+    scheduler: str | None,
+    jobs: int | None,
+    remarks: Callable[["Outcome"], list[str]] = lambda _: [],
+    **options: Any,
+) -> None:
+    """Convert the files, and give a summary. The exit status is 1 if any failed."""
+
+    def lines_of(outcome: "Outcome") -> list[str]:
+        return remarks(outcome) + messages(outcome.source, outcome.warnings, outcome.error)
+
     start = time.perf_counter()
-    outcomes = watch(convert, lambda each: messages(each.source, each.warnings, each.error), scheduler, jobs, **options)
+    outcomes = watch(convert, lines_of, scheduler, jobs, **options)
     click.echo(_summary(outcomes, time.perf_counter() - start), err=True)
     if any(outcome.error for outcome in outcomes):
         raise click.exceptions.Exit(1)

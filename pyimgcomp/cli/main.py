@@ -23,6 +23,7 @@ for command in (
     demo.demo,
     repair.inpaint,
     repair.restore,
+    repair.denoise,
     vq.vq,
     video.video,
 ):

@@ -1,18 +1,22 @@
-"""`inpaint` and `restore`."""
+"""`inpaint`, `restore` and `denoise`."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from pyimgcomp.cli import shell
-from pyimgcomp.core.errors import ArrayError, OptionError
+from pyimgcomp.cli import folders, shell
+from pyimgcomp.core.errors import OptionError
 from pyimgcomp.core.limits import PIXEL_LIMIT
-from pyimgcomp.core.options import THREADS
+from pyimgcomp.core.options import SIGMA, THREADS
 
 if TYPE_CHECKING:
     from pyimgcomp.core.arrays import Bits, Picture, Pixels
+    from pyimgcomp.files.folders import Outcome
+    from pyimgcomp.restoration._files import Treatment
 
 _format = click.option("--format", "file_format", metavar="EXT", help="By default OUT's extension, or png for -.")
 
@@ -41,7 +45,10 @@ def inpaint(
     threads: int | None,
     max_pixels: int | None,
 ) -> None:
-    """Fill in the pixels of IN where the image MASK is bright, and write OUT."""
+    """Fill in the pixels of IN that the image MASK marks, and write OUT.
+
+    MASK is bright on dark, or strokes of any colour on a clear layer, or a copy of IN with holes erased in it.
+    """
     from pyimgcomp import restoration
 
     if source == mask_source == "-":
@@ -51,7 +58,7 @@ def inpaint(
     picture = _read(source, max_pixels)
     drawn = _read(mask_source, max_pixels).pixels
     with shell.about(mask_source):
-        mask = _marked(drawn, picture.pixels, per_channel)
+        mask = restoration.drawn_mask(drawn, picture.pixels, per_channel=per_channel)
         filled = restoration.inpaint(picture.pixels, mask, method, threads=threads)
     shell.write_picture(target, replace(picture, pixels=filled), file_format)
 
@@ -70,68 +77,119 @@ def inpaint(
 @_format
 @shell.flag_for(THREADS)
 @shell.flag_for(PIXEL_LIMIT)
-def restore(
-    source: str,
-    target: str,
-    method: str,
-    window: int | None,
-    mask_target: str | None,
-    file_format: str | None,
-    threads: int | None,
-    max_pixels: int | None,
-) -> None:
-    """Find the damage in IN, say what it is, and write the repaired image OUT."""
+@folders.local_flags
+def restore(source: str, target: str, method: str, window: int | None, mask_target: str | None, **options: Any) -> None:
+    """Find the damage in IN, say what it is, and write the repaired image OUT. Both may be folders."""
     from pyimgcomp import restoration
-    from pyimgcomp.core.arrays import Picture
+    from pyimgcomp.restoration._filters import check_window
 
-    shell.extension_of(target, file_format)
-    shell.check_output(target, source)
-    if method == "auto" and window is not None:
+    is_folder = folders.is_folder(source, target, None)
+    if check_window("window", window) and method == "auto":
         raise OptionError("--window applies only to a filter; choose one with --method")
     if mask_target is not None:
         _check_mask_target(mask_target, source, target, method)
-    picture = _read(source, max_pixels)
-    if method != "auto":
-        filtered = restoration.restore(picture.pixels, method, window=window, threads=threads)
-        return shell.write_picture(target, replace(picture, pixels=filtered), file_format)
-    repair = restoration.repair(picture.pixels, threads=threads)
-    click.echo(f"{'standard input' if source == '-' else source}: found {repair.diagnosis}", err=True)
-    shell.write_picture(target, replace(picture, pixels=repair.image), file_format)
+    findings, masks = dict[Path, str](), list["Bits"]()
+
+    def treat(path: Path, pixels: "Pixels", threads: int | None, progress: Any = None) -> "Pixels":
+        if method != "auto":
+            return restoration.restore(pixels, method, window=window, threads=threads)
+        repair = restoration.repair(pixels, threads=threads, progress=progress)
+        findings[path] = f"{'standard input' if source == '-' else path}: found {repair.diagnosis}"
+        masks.extend([repair.mask] if mask_target else [])
+        return repair.image
+
+    def remarks(path: Path) -> list[str]:
+        return [findings[path]] if path in findings else []
+
+    if is_folder:
+        return _treat_folder(
+            source, target, lambda path: partial(treat, path), lambda each: remarks(each.source), **options
+        )
+    _treat_file(source, target, partial(treat, Path(source)), partial(remarks, Path(source)), **options)
     if mask_target is not None:
-        shell.write_picture(mask_target, Picture(repair.mask if repair.mask.ndim == 2 else _as_bytes(repair.mask)))
+        _write_mask(mask_target, *masks)
+
+
+@click.command()
+@click.argument("source", metavar="IN")
+@click.argument("target", metavar="OUT")
+@shell.flag_for(SIGMA)
+@_format
+@shell.flag_for(THREADS)
+@shell.flag_for(PIXEL_LIMIT)
+@folders.local_flags
+def denoise(source: str, target: str, sigma: float | None, **options: Any) -> None:
+    """Measure the noise in IN, remove it, and write OUT. Both may be folders."""
+    from pyimgcomp import restoration
+
+    treat = partial(restoration.denoise, sigma=SIGMA.check(sigma))
+    if folders.is_folder(source, target, None):
+        return _treat_folder(source, target, lambda _: treat, lambda _: [], **options)
+    _treat_file(source, target, treat, list, **options)
+
+
+def _treat_file(
+    source: str,
+    target: str,
+    treat: "Treatment",
+    remarks: Callable[[], list[str]],
+    file_format: str | None,
+    **options: Any,
+) -> None:
+    from pyimgcomp.restoration._files import treated
+
+    extension = shell.extension_of(target, file_format)
+    shell.check_output(target, source)
+    settings = shell.given({option.name: option.check(options[option.name]) for option in (THREADS, PIXEL_LIMIT)})
+
+    def treat_with_bar(pixels: "Pixels", threads: int | None) -> "Pixels":
+        with shell.progress_callback("tile") as progress:
+            return treat(pixels, threads=threads, progress=progress)
+
+    shell.lift_pillows_limit()
+    with shell.about(source):
+        result = treated(shell.read_input(source), extension, treat_with_bar, **settings)
+    for line in remarks():
+        click.echo(line, err=True)
+    if isinstance(result, bytes):
+        return shell.write_output(target, result)
+    shell.write_picture(target, result, file_format)
+
+
+def _treat_folder(
+    source: str,
+    target: str,
+    treatment_for: Callable[[Path], "Treatment"],
+    remarks: Callable[["Outcome"], list[str]],
+    jobs: int | None,
+    **options: Any,
+) -> None:
+    from pyimgcomp.restoration._files import treat_folder
+
+    convert = partial(treat_folder, Path(source), Path(target), treatment_for)
+    folders.run(convert, None, jobs, remarks, **shell.given(options))
 
 
 def _check_mask_target(mask_target: str, source: str, target: str, method: str) -> None:
     if method != "auto":
         raise OptionError("--save-mask needs --method auto: a filter does not locate damage")
+    if source != "-" and Path(source).is_dir():
+        raise OptionError(f"--save-mask is for one file, and {source} is a folder")
     if Path(mask_target).resolve() == Path(target).resolve():
         raise OptionError("OUT and --save-mask name the same file")
     shell.extension_of(mask_target)
     shell.check_output(mask_target, source)
 
 
+def _write_mask(path: str, mask: "Bits") -> None:
+    from pyimgcomp.core.arrays import Picture, rescale
+
+    shell.write_picture(path, Picture(mask if mask.ndim == 2 else rescale(mask, 1, 255)))
+
+
 def _read(path: str, max_pixels: int | None) -> "Picture":
-    """Bilevel pictures become grey, since filled pixels need the levels between."""
-    picture = shell.read_picture(path, **shell.given({"max_pixels": max_pixels}))
-    return replace(picture, pixels=_as_bytes(picture.pixels)) if picture.pixels.dtype == bool else picture
+    from pyimgcomp.restoration._files import read_levels
 
-
-def _as_bytes(bits: "Bits") -> "Pixels":
-    from pyimgcomp.core.arrays import rescale
-
-    return rescale(bits, 1, 255)
-
-
-def _marked(drawn: "Pixels", pixels: "Pixels", per_channel: bool) -> "Bits":
-    """Bright means over half the mask's brightest value, which reads masks of 0 and 1 and survives JPEG's ringing."""
-    from pyimgcomp.core.arrays import channel_count, peak_value, with_channel_axis
-
-    if drawn.shape[:2] != pixels.shape[:2]:
-        sizes = [f"{array.shape[1]}x{array.shape[0]}" for array in (drawn, pixels)]
-        raise ArrayError(f"the mask is {sizes[0]}, but the image is {sizes[1]}")
-    levels = with_channel_axis(drawn)
-    if not per_channel and channel_count(drawn) in (2, 4):
-        levels = levels[..., :-1] * (levels[..., -1:] > peak_value(drawn) // 2)
-    bright: Bits = levels > levels.max() // 2
-    marked: Bits = bright if per_channel else bright.max(axis=2, keepdims=True)
-    return marked
+    shell.lift_pillows_limit()
+    with shell.about(path):
+        return read_levels(shell.read_input(path), PIXEL_LIMIT.check(max_pixels))

@@ -174,6 +174,21 @@ def progress(items: Iterable[Item], unit: str, total: int | None = None) -> Iter
     return tqdm(items, total=total, unit=unit, disable=None, leave=False)
 
 
+@contextmanager
+def progress_callback(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """The same bar, for work that reports how many parts are done, of how many."""
+    from tqdm import tqdm
+
+    with tqdm(unit=unit, disable=None, leave=False) as bar:
+
+        def show(done: int, total: int) -> None:
+            if total != bar.total or done < bar.n:
+                bar.reset(total)
+            bar.update(done - bar.n)
+
+        yield show
+
+
 def flag_for(option: Option, scope: str = "") -> Callable[[Function], Function]:
     """The command-line form of an option. Left out, it is None, so the library's default applies."""
     flag = "--" + option.name.replace("_", "-")

@@ -61,6 +61,7 @@ THREADS = Option("threads", int, None, "Threads to use; by default one for each 
 OUTPUT_QUALITY = Option(
     "quality", int, None, "Of a JPEG, WebP or AVIF output; by default no further loss shows.", 0, 100
 )
+SIGMA = Option("sigma", float, None, "The noise's standard deviation, in the image's units; by default measured.", 0)
 LOSSLESS = Option("lossless", bool, False, "Store exactly: max_error 0.")
 STACK = Option("stack", bool, False, "The first axis is depth.")
 STRIP = Option("strip", bool, False, "Drop the metadata.")

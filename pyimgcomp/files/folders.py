@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 
 Progress: TypeAlias = Callable[[Outcome, int], object]
 # From a file's bytes, its path and its output's, to the work that makes the output.
-_Plan: TypeAlias = Callable[[bytes, Path, Path], Callable[..., bytes]]
+Plan: TypeAlias = Callable[[bytes, Path, Path], Callable[..., bytes]]
 
 
 def encode_folder(
@@ -71,7 +71,7 @@ def encode_folder(
         )
 
     name_of = partial(names.whole_name if lossless else names.short_name, extension=extension)
-    return _run(plan, pair_files(Path(source), Path(target), name_of), workers, overwrite, progress)
+    return convert_files(plan, pair_files(Path(source), Path(target), name_of), workers, overwrite, progress)
 
 
 def decode_folder(
@@ -104,7 +104,7 @@ def decode_folder(
         is_original = file_format is None and output.name == path.stem and is_packed_jpeg(data)
         return partial(decode_file, data, None if is_original else output.suffix, **options)
 
-    return _run(plan, pair_files(Path(source), Path(target), name_of), workers, overwrite, progress)
+    return convert_files(plan, pair_files(Path(source), Path(target), name_of), workers, overwrite, progress)
 
 
 def _encode_whole(source_suffix: str, data: bytes, **options: Any) -> bytes:
@@ -130,9 +130,10 @@ def _with_codebooks_read(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"codebook": read_codebooks(options["codebook"])}
 
 
-def _run(
-    plan: _Plan, pairs: dict[Path, Path], workers: batch.Workers, overwrite: bool, progress: Progress | None
+def convert_files(
+    plan: Plan, pairs: dict[Path, Path], workers: batch.Workers, overwrite: bool, progress: Progress | None
 ) -> list[Outcome]:
+    """Make the output of each input in `pairs`, in their order."""
     outcomes: dict[Path, Outcome] = {}
     originals: dict[Path, tuple[os.stat_result, int]] = {}  # of the files in hand, with their sizes as read
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyimgcomp._native.restoration import patch_model
 from pyimgcomp.core.arrays import Bits
+from pyimgcomp.core.elementary import interpolate
 from pyimgcomp.restoration._samples import Floats
 
 _MOST_CHANNELS = 4
@@ -33,7 +34,7 @@ def refine(initial: Floats, missing: Bits, threads: int) -> Floats:
 
 
 def _at_density(density: float, values: tuple[float, ...]) -> float:
-    return float(np.interp(density, _DENSITIES, values))
+    return interpolate(density, _DENSITIES, values)
 
 
 def _density_in_gaps(missing: Bits) -> float:

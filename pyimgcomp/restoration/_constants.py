@@ -5,11 +5,13 @@ say that the value does not belong, while true black or white comes in regions, 
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pyimgcomp.core.arrays import Bits, Bytes, Pixels
+from pyimgcomp.core.threads import run_all
 from pyimgcomp.restoration._windows import NEIGHBOURS, shifted, sum_around, tiles_of
 
 _FAR = 12  # levels between a value and a neighbour that speaks against it
@@ -34,12 +36,12 @@ class _Evidence(NamedTuple):
     bound: float  # that the rate of damage cannot plausibly exceed
 
 
-def find_constants(samples: Pixels, levels: Bytes) -> dict[float, float]:
+def find_constants(samples: Pixels, levels: Bytes, threads: int) -> dict[float, float]:
     """Each value that damage leaves in these (C, H, W) samples, and the share of them that it struck."""
     low, high = samples.min(), samples.max()
     if low == high:
         return {}
-    if rates := _extreme_rates(levels, samples == low, samples == high):
+    if rates := _extreme_rates(levels, samples == low, samples == high, threads):
         return {float(value): rate for value, rate in zip((low, high), rates, strict=True) if rate}
     for value in _common_values(samples, levels):
         if low < value < high:
@@ -50,10 +52,15 @@ def find_constants(samples: Pixels, levels: Bytes) -> dict[float, float]:
     return {}
 
 
-def _extreme_rates(levels: Bytes, darkest: Bits, brightest: Bits) -> list[float] | None:
+def _extreme_rates(levels: Bytes, darkest: Bits, brightest: Bits, threads: int) -> list[float] | None:
     """The rates of pepper and of salt, if there is either."""
-    clues = [_weigh_extreme(levels, darkest, brightest), _weigh_extreme(levels, brightest, darkest)]
-    rates = [clue.rate if _is_damage(clue, levels) else 0 for clue in clues]
+
+    def judge(hits: Bits, opposites: Bits) -> tuple[_Evidence, float]:
+        clue = _weigh_extreme(levels, hits, opposites)
+        return clue, clue.rate if _is_damage(clue, levels) else 0
+
+    verdicts = run_all([partial(judge, darkest, brightest), partial(judge, brightest, darkest)], threads)
+    clues, rates = [clue for clue, _ in verdicts], [rate for _, rate in verdicts]
     ordinary = 1 - int(np.count_nonzero(darkest | brightest)) / levels.size
     if not any(rates) or (ordinary == 0 and (_is_halftone(darkest) or _is_halftone(brightest))):
         return None

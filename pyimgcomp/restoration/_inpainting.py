@@ -8,11 +8,12 @@ import numpy as np
 from pyimgcomp._native.diffusion import multigrid
 from pyimgcomp._native.restoration import biharmonic
 from pyimgcomp.core.arrays import Bits, Pixels, with_channel_axis
-from pyimgcomp.core.errors import ArrayError
+from pyimgcomp.core.errors import ArrayError, warn
 from pyimgcomp.core.options import Option
 from pyimgcomp.core.threads import thread_count
 from pyimgcomp.restoration import _adaptive
-from pyimgcomp.restoration._samples import Floats, as_mask, as_samples, convert
+from pyimgcomp.restoration._masks import as_mask
+from pyimgcomp.restoration._samples import Floats, as_samples, convert
 
 _METHOD = Option("method", str, "harmonic", "", choices=("harmonic", "biharmonic", "adaptive"))
 # Known pixels kept around the mask. A power of two, so that a hole's rim falls between the solvers' coarse cells.
@@ -47,6 +48,7 @@ def inpaint(image: object, mask: object, method: str = "harmonic", *, threads: i
 
     The image is (H, W) or (H, W, C), of uint8, uint16 or float. The mask is (H, W) or the image's shape, and is
     True where samples are missing. What they hold, NaN included, is ignored; the others come back untouched.
+    A picture with other channels than the image is read as `drawn_mask` reads it. An empty mask gives a warning.
 
     - `harmonic` solves Laplace's equation. It is the fastest, and stays within the range of the known samples.
     - `biharmonic` also continues slopes, so it is smoother and may overshoot.
@@ -56,18 +58,25 @@ def inpaint(image: object, mask: object, method: str = "harmonic", *, threads: i
     [[10, 20, 30, 40]]
     """
     method, threads = _METHOD.check(method), thread_count(threads)
-    result = as_samples(image).copy()
-    pixels = with_channel_axis(result)
-    missing = as_mask(mask, pixels.shape)
+    samples = as_samples(image)
+    missing = as_mask(mask, with_channel_axis(samples))
     for channel in range(missing.shape[2]):
         if missing[..., channel].all():
             covered = "the whole image" if missing.all() else f"all of channel {channel}"
             raise ArrayError(f"the mask covers {covered}, which leaves nothing to fill it from; True means missing")
+    if not missing.any():
+        warn("the mask selects nothing, so nothing was filled in", UserWarning)
+    return filled(with_channel_axis(samples), missing, method, threads).reshape(samples.shape)
+
+
+def filled(pixels: Pixels, missing: Bits, method: str, threads: int) -> Pixels:
+    """`inpaint`, for an (H, W, C) image and a checked (H, W, 1) or (H, W, C) mask."""
+    result = pixels.copy()
     if missing.any():
         box = _bounding_box(missing)
         # The cores need 1 for True, and Pillow's bool arrays hold 255.
         masks = [np.not_equal(plane, 0, order="C") for plane in np.moveaxis(missing[box].view(np.uint8), 2, 0)]
-        _fill(pixels[box], masks, method, threads)
+        _fill(result[box], masks, method, threads)
     return result
 
 

@@ -5,13 +5,13 @@ known share of a value; whatever exceeds that share is true. The groups are refi
 hold up under dense damage, to the eight nearest neighbours, which can trace a thin stroke.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from pyimgcomp.core.arrays import Bits, Bytes, Pixels
-from pyimgcomp.restoration._windows import NEIGHBOURS, shifted, sum_around
+from pyimgcomp.core.elementary import log
+from pyimgcomp.restoration._windows import NEIGHBOURS, shifted, sum_around, window_sum
 
 # Regions, rows, columns, and ever smaller shapes.
 _WINDOWS = ((15, 15), (1, 63), (63, 1), (7, 7), (1, 9), (9, 1), (5, 5))
@@ -35,7 +35,7 @@ def locate_constants(plane: Pixels, rates: dict[float, float]) -> Bits:
         classes += (plane == plane.dtype.type(value)) * np.uint8(index)
     damage = np.array([0, *rates.values(), 0][:3])
     probabilities = _MIXES * (1 - damage.sum()) + damage
-    code_lengths = np.array([[-math.log(probability + 1e-4) for probability in mix] for mix in probabilities])
+    code_lengths = np.array([[-log(probability + 1e-4) for probability in mix] for mix in probabilities])
     mixes = np.zeros(plane.shape, np.uint8)
     for features, count in _surroundings(classes):
         groups = (mixes * np.uint16(count) + features).ravel()
@@ -61,9 +61,9 @@ def _likeliest_mixes(seen: Pixels, code_lengths: Pixels) -> Bytes:
 def _surroundings(classes: Bytes) -> Iterator[tuple[Pixels, int]]:
     """Descriptions of each sample's neighbours, never of the sample itself, and how many values each can take."""
     ordinary, first = (classes == 0).view(np.uint8), (classes == 1).view(np.uint8)
-    inside = np.ones_like(classes)
     for height, width in _WINDOWS:
-        total = np.maximum(sum_around(inside, height, width), 1)
+        down = window_sum(np.ones_like(classes[:, :1]), height, 1)
+        total = np.maximum(down * window_sum(np.ones_like(classes[:1]), 1, width) - 1, 1)
         spared, firsts = sum_around(ordinary, height, width), sum_around(first, height, width)
         balance = firsts * np.uint16(_GRADES) // (total - spared + np.uint16(1))
         yield _RARITY.take(spared) * np.uint16(_GRADES) + balance, _GRADES**2

@@ -1,4 +1,4 @@
-"""Measuring Gaussian noise, in the tiles where the picture itself is flattest.
+"""Measuring white Gaussian noise, in the tiles where the picture itself is flattest.
 
 The finest filter is Immerkær's (1996).
 """
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyimgcomp.core.elementary import interpolate
 from pyimgcomp.restoration._samples import Floats
 from pyimgcomp.restoration._windows import tiles_of
 
@@ -25,14 +26,15 @@ class Noise(NamedTuple):
     is_damage: bool
 
 
-def measure_noise(levels: Floats) -> Noise:
+def measure_white_noise(levels: Floats) -> Noise:
     """Of (C, H, W) samples. To be damage, noise must be strong, everywhere, and alike at every frequency."""
     if min(levels.shape[1:]) < 3:
         return Noise(0, False)
     down, across = np.diff(levels, 2, axis=1), np.diff(levels, 2, axis=2)
     middle = levels[:, 1:-1, 1:-1]
     clipped = np.maximum(*(_tile_means(middle == limit) for limit in (levels.min(), levels.max())))
-    left = np.interp(clipped, _CLIPPED, _DEVIATION_LEFT)
+    shares, places = np.unique(clipped, return_inverse=True)
+    left = np.array([interpolate(share, _CLIPPED, _DEVIATION_LEFT) for share in shares])[places]
     # Each filter passes white noise with a gain of 1. The first is all but blind to the picture.
     fine = np.sqrt(_tile_means(np.square(np.diff(down, 2, axis=2) / 6))) / left
     coarse = np.sqrt(_tile_means(np.square(down[:, :, 1:-1]) + np.square(across[:, 1:-1])) / 12) / left

@@ -5,9 +5,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyimgcomp.core.arrays import Bits, Pixels
+from pyimgcomp.core.arrays import Bytes, Pixels
 from pyimgcomp.core.errors import ArrayError
-from pyimgcomp.core.inputs import as_array, as_picture
+from pyimgcomp.core.inputs import as_array
 
 Floats: TypeAlias = NDArray[np.float32]
 
@@ -25,17 +25,13 @@ def as_samples(image: object) -> Pixels:
     return np.require(pixels, pixels.dtype.newbyteorder("="), ["C", "A"])
 
 
-def as_mask(mask: object, shape: tuple[int, ...]) -> Bits:
-    """An (H, W, 1) or (H, W, C) array for an (H, W, C) image, True where the caller's is not zero."""
-    if isinstance(mask, str | bytes) or hasattr(mask, "__fspath__"):
-        raise ArrayError("expected the mask as an array or a PIL image; to load a file, use pyimgcomp.imread(path)")
-    given = as_picture(mask).pixels if hasattr(mask, "getbands") else np.asarray(mask)
-    if given.dtype.kind not in "buif":
-        raise ArrayError(f"the mask must be bool or numbers, not {given.dtype}")
-    if given.shape not in (shape[:2], (*shape[:2], 1), shape):
-        allowed = f"{shape[:2]}" if shape[2] == 1 else f"{shape[:2]} or {shape}"
-        raise ArrayError(f"the mask's shape is {given.shape}, but the image needs {allowed}")
-    return given.astype(np.bool_, copy=False).reshape(*shape[:2], -1)
+def colours_of(pixels: Pixels) -> Pixels:
+    """The last of two or four channels is alpha."""
+    return pixels[..., :-1] if pixels.shape[2] in (2, 4) else pixels
+
+
+def planes_of(pixels: Pixels) -> Pixels:
+    return np.ascontiguousarray(np.moveaxis(pixels, 2, 0))
 
 
 def require_finite(samples: Pixels) -> None:
@@ -65,6 +61,10 @@ def nominal_range(samples: Pixels) -> tuple[float, float]:
             return 0, white
     low = min(low, 0)
     return low, high if high > low else max(-low, 1)
+
+
+def as_whole_levels(samples: Pixels, black: float, white: float) -> Bytes:
+    return samples if samples.dtype == np.uint8 else convert(as_levels(samples, black, white), np.dtype(np.uint8))
 
 
 def as_levels(samples: Pixels, black: float, white: float) -> Floats:

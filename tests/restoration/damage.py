@@ -32,6 +32,13 @@ def gaussian(image, sigma):
     return (noisy if image.dtype.kind == "f" else noisy.round().clip(0, white_of(image))).astype(image.dtype)
 
 
+def hot_pixels(image, count, value=255, whole=False):
+    """In one channel each, or in all."""
+    rng, damaged = np.random.default_rng(2), image.copy()
+    damaged[tuple(rng.integers(0, side, count) for side in image.shape[: 2 if whole else 3])] = value
+    return damaged
+
+
 def in_type(image, dtype):
     """An 8-bit picture, spanning another type's range."""
     return (image * (white_of(np.empty(0, dtype)) / 255)).astype(dtype)

@@ -68,7 +68,6 @@ def test_wiener_equals_scipys():
     noisy = gaussian(picture(200, 700, 1) / 255, 20)
     expected = signal.wiener(np.pad(noisy, 2, "edge"), 5, diagnose(noisy).sigma ** 2)[2:-2, 2:-2]
     np.testing.assert_allclose(restore(noisy, "wiener"), expected, atol=1e-9)
-    np.testing.assert_array_equal(restore(noisy), restore(noisy, "wiener"))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 9), (30, 30, 3)], ids=str)

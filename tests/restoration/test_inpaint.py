@@ -127,9 +127,10 @@ def test_pil_images():
         np.testing.assert_array_equal(inpaint(Image.fromarray(image), Image.fromarray(mask)), inpaint(image, mask))
 
 
-def test_an_empty_mask_gives_a_copy():
+def test_an_empty_mask_gives_a_copy_and_a_warning():
     image = picture(5, 6)
-    result = inpaint(image, np.zeros((5, 6), bool))
+    with pytest.warns(UserWarning, match="selects nothing"):
+        result = inpaint(image, np.zeros((5, 6), bool))
     np.testing.assert_array_equal(result, image)
     assert not np.shares_memory(result, image)
 

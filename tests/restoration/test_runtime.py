@@ -10,7 +10,8 @@ import pytest
 from pyimgcomp import inpaint, restore
 from pyimgcomp._native.restoration import biharmonic
 from pyimgcomp.restoration import _diagnosis, _filters, _inpainting, _repair, adaptive_median
-from tests.restoration.damage import gaussian, impulses, salt_and_pepper, scattered
+from tests.restoration.camera import through_jpeg
+from tests.restoration.damage import gaussian, hot_pixels, impulses, salt_and_pepper, scattered
 from tests.support import picture, run_python
 
 
@@ -21,7 +22,9 @@ def fingerprints(threads):
     for image in (grey, colour):
         mask = scattered(image.shape, 0.9)
         results += [inpaint(image, mask, way, threads=threads) for way in ("harmonic", "biharmonic", "adaptive")]
-    for damaged in (salt_and_pepper(colour, 0.3), impulses(colour, 0.2), gaussian(grey, 15)):
+    smeared = through_jpeg(hot_pixels(picture(70, 140), 12, whole=True), 85) / 255
+    mixed = salt_and_pepper(gaussian(colour, 15).clip(0, 1), 0.05)
+    for damaged in (salt_and_pepper(colour, 0.3), impulses(colour, 0.2), gaussian(grey, 15), smeared, mixed):
         results.append(restore(damaged, threads=threads))
     return " ".join(hashlib.sha256(result).hexdigest()[:12] for result in results)
 
