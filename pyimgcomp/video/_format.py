@@ -62,6 +62,7 @@ class Shot(NamedTuple):
     planes: Planes
     form: Format
     time: float
+    clock: float | None = None  # the Unix time at time 0, if it is known
 
 
 def plane_shapes(width: int, height: int, colour: bool) -> list[tuple[int, int]]:

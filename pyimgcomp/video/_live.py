@@ -17,6 +17,8 @@ _PATIENCE = 10.0  # with a connection that is silent
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 4.0
 _LONGEST_LEAP = 10.0  # by which a stamp may run ahead of the clock before it is taken for a reset
 _LONGEST_LAG = 15.0
+# UDP drops packets whenever the computer is busy, and a full buffer is better lost than the connection.
+_OPTIONS = {"rtsp_flags": "prefer_tcp", "overrun_nonfatal": "1"}
 _MILLISECOND = Fraction(1, 1000)
 
 
@@ -39,7 +41,8 @@ class Stream:
             before, failure = self._count, None
             try:
                 connected = monotonic()
-                with closing(_pyav.Input(self._url, self._max_pixels, self._threads, timeout=_PATIENCE)) as source:
+                settings = {"timeout": _PATIENCE, "container_options": dict(_OPTIONS)}
+                with closing(_pyav.Input(self._url, self._max_pixels, self._threads, **settings)) as source:
                     yield from self._replay(source) if source.is_finite else self._follow(source, connected)
                     if source.is_finite:
                         return
@@ -80,7 +83,7 @@ class Stream:
             if now - self._began - seconds > behind + _LONGEST_LAG and not self._is_behind:
                 self._is_behind = True
                 warn(f"the recording is {_LONGEST_LAG:g} s behind the stream; try a lower effort", FormatWarning)
-            yield Shot(planes, form, seconds)
+            yield Shot(planes, form, seconds, self.clock)
 
     def _leap(self, now: float) -> float:
         return now - self._arrived + _LONGEST_LEAP

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyimgcomp._native.entropy.rangecoder import CorruptError
-from pyimgcomp.core.errors import Error, FormatError
+from pyimgcomp.core.errors import Error, FormatError, FormatWarning, warn
 from pyimgcomp.core.info import Info
 from pyimgcomp.core.limits import MAX_PIXELS, check_size, pixel_limit
 from pyimgcomp.core.options import Option
@@ -140,8 +140,11 @@ class Reader:
         """
         gap, least = GAP.check(gap), LEAST.check(least)
         with self._reading():
-            if all(segment.header.version == 1 for segment in self._index.tail):
+            unmeasured = [segment.header.version == 1 for segment in self._index.tail]
+            if all(unmeasured):
                 raise Error("version 1 of .pyiv stored no motion; `video encode` it into a new file to find events")
+        if any(unmeasured):
+            warn("a part of the recording is of version 1, which stored no motion and has no events", FormatWarning)
         return self._gather(lambda found: find_events(found, gap, least))
 
     def index_at(self, time: float) -> int:
@@ -249,7 +252,8 @@ class Reader:
                     raise FormatError(f"a frame is damaged: {error}") from None
                 progress.frame, progress.offset = progress.frame + 1, packet.offset
         self._progress, header = progress, progress.segment.header
-        return Shot(progress.decoder.planes(), header.form, header.time_of(frame, progress.offset)), header
+        clock = None if header.clock is None else header.clock / 1000
+        return Shot(progress.decoder.planes(), header.form, header.time_of(frame, progress.offset), clock), header
 
     def _start(self, segment: Segment) -> _Progress:
         header, form = segment.header, segment.header.form

@@ -37,7 +37,7 @@ def upright(shot: Shot) -> Shot:
 
 def as_shown(shot: Shot, threads: int) -> Bytes:
     """RGB or grey from 0 to 255, upright, in square pixels. Neither side shrinks."""
-    planes, form, _ = shot
+    planes, form = shot.planes, shot.form
     pixels = to_pixels(planes, form, threads) if form.colour or form.black_is_zero else _TO_FULL[planes[0]]
     aspect = form.pixel_aspect
     size = round(form.width * max(aspect, Fraction(1))), round(form.height / min(aspect, Fraction(1)))
@@ -64,7 +64,7 @@ def common_format(forms: list[Format], warns: bool = True) -> Format:
 
 def conformed(shot: Shot, wanted: Format, threads: int) -> Planes:
     """In another size, range and matrix. Grey can become colour, but not the reverse."""
-    planes, form, _ = shot
+    planes, form = shot.planes, shot.form
     same_range = form.black_is_zero == wanted.black_is_zero
     if form.colour and not (same_range and weights_of(form.matrix) == weights_of(wanted.matrix)):
         planes = to_planes(to_pixels(planes, form, threads), wanted.range == Range.FULL, wanted.matrix, threads)

@@ -74,7 +74,7 @@ def encode_file(
         changes = {field: getattr(template, field) for field in given if paths is None}
         with Ahead(shots, _LIVE_DEPTH if stream else _DEPTH, halt, may_block=True) as ahead:
             arriving = _arriving(ahead, stop, halt, writer.flush if stream else None)
-            count = _record(progress(arriving, paths and len(paths)), writer, changes, stream)  # type: ignore[arg-type]
+            count = _record(progress(arriving, paths and len(paths)), writer, changes, stream is not None)  # type: ignore[arg-type]
             if not count and not halt.is_set():
                 raise FormatError("the file holds no video frames")
 
@@ -93,12 +93,12 @@ def _arriving(
             on_silence()
 
 
-def _record(shots: Iterable[Shot], writer: Writer, changes: dict[str, Any], stream: Stream | None) -> int:
+def _record(shots: Iterable[Shot], writer: Writer, changes: dict[str, Any], is_stream: bool) -> int:
     count, shift = 0, 0.0
-    for planes, form, time in shots:
-        form, clock = form._replace(**changes), stream.clock if stream else None
-        if "fps" in changes and clock is None:
-            time = float(count / form.fps)
+    for planes, form, time, clock in shots:
+        form = form._replace(**changes)
+        if "fps" in changes and not (is_stream and clock is not None):  # a camera's times are true at any nominal rate
+            time, clock = float(count / form.fps), None
         if not count:
             shift = writer._join(time, clock)
         writer._add(Shot(planes, form, time + shift))

@@ -174,7 +174,7 @@ class Writer:
         """The planes are not copied, and must not change."""
         if self._is_closed:
             raise Error("the writer is closed")
-        planes, form, time = shot
+        planes, form, time, _ = shot
         if self._last_time is not None:
             if time < self._last_time - _ROUNDING:
                 raise OptionError(f"time must not go back: {time} follows {self._last_time}")

@@ -51,9 +51,9 @@ def tagged(form: Format, tags: bytes) -> Format:
 def read(file: IO[bytes], max_pixels: int) -> Iterator[Shot]:
     """The stream's frames, when its magic has been read already."""
     line = _read_line(file)
-    if not line.endswith(b"\n"):
-        raise FormatError(f"the Y4M header needs a line that ends with a line feed; found {line[:60]!r}")
     words = line.split()
+    if not line.endswith(b"\n") or any(word.endswith(b"FRAME") and word[:1] != b"X" for word in words):
+        raise FormatError(f"the Y4M header needs a line that ends with a line feed; found {line[:60]!r}")
     fields = _fields(words)
     if not all(re.fullmatch(rb"\d{1,12}", fields.get(side, b"")) for side in (b"W", b"H")):
         raise FormatError(f"the Y4M header needs W and H, as in W640 H480; found {line[:60]!r}")
@@ -118,6 +118,14 @@ def _read_line(file: IO[bytes]) -> bytes:
     return line
 
 
+def _read_frame_line(file: IO[bytes]) -> bytes:
+    """Blank lines before it are passed over. Empty at the end."""
+    while (start := read_fully(file, len(b"FRAME\n"))).isspace():
+        pass
+    line = start.lstrip()
+    return line if not line or line.endswith(b"\n") else line + _read_line(file)
+
+
 def _frames(file: IO[bytes], form: Format, excess: tuple[int, int], depth: int) -> Iterator[Planes]:
     """`excess` is how many times more chroma there is than in 4:2:0, across and down."""
     shapes = plane_shapes(form.width, form.height, form.colour)
@@ -125,12 +133,11 @@ def _frames(file: IO[bytes], form: Format, excess: tuple[int, int], depth: int) 
     dtype = np.dtype("<u2" if depth > 8 else "u1")
     sizes = [rows * columns for rows, columns in shapes]
     for number in count():
-        line = read_fully(file, len(b"FRAME\n"))
-        line += b"" if line.endswith(b"\n") and line.strip() else _read_line(file)
-        if not line.strip() and not read_fully(file, 1):
+        if not (line := _read_frame_line(file)):
             return
         if not b"FRAME".startswith(line[:5]):
-            raise FormatError(f"Y4M frame {number} starts with {line[:12]!r}, not FRAME; it may be of another size")
+            cause = "it may be of another size, or have been written in text mode"
+            raise FormatError(f"Y4M frame {number} starts with {line[:12]!r}, not FRAME; {cause}")
         data = read_fully(file, needed := sum(sizes) * dtype.itemsize)
         if len(data) < needed:
             raise FormatError(f"Y4M frame {number} needs {needed} bytes, found {len(data)}; the stream is cut short")

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import pyimgcomp
-from pyimgcomp import FormatError, video
+from pyimgcomp import FormatError, FormatWarning, video
 from pyimgcomp.video import _disk
 from tests.support import ROOT, psnr, run_python
 from tests.video import container_model
@@ -56,6 +56,8 @@ def test_appending_to_version_1_keeps_its_pixels():
     assert [segment.version for segment in container_model.read(file.getvalue())][-2:] == [1, 2]
     for planes in (True, False):
         np.testing.assert_equal(play(file.getvalue(), planes=planes)[:-2], play(old, planes=planes))
+    with pytest.warns(FormatWarning, match="stored no motion"):
+        video.Reader(file).events()
 
 
 @pytest.mark.parametrize("content", [b"some notes", bytes(600) + b"a disk image", record(FRAMES) * 2], ids=len)

@@ -1,9 +1,11 @@
 """Recording from a camera that the test serves on the loopback address, and from pipes."""
 
 import base64
+import http.client
 import io
 import os
 import signal
+import socketserver
 import subprocess
 import sys
 import sysconfig
@@ -15,6 +17,7 @@ from contextlib import contextmanager, suppress
 from fractions import Fraction
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -29,6 +32,7 @@ from tests.support import command, psnr
 from tests.video.foreign import cards, make
 
 PASSWORD = "hunter2"
+CREDENTIALS = "Basic " + base64.b64encode(f"admin:{PASSWORD}".encode()).decode()
 FRAMES = cards(80)
 # Long enough that opening it, which reads five seconds ahead at most, does not wait for more.
 CLIP = make(io.BytesIO(), FRAMES, container="mpegts", options={"tune": "zerolatency"}).getvalue()
@@ -49,7 +53,7 @@ def camera(*answers):
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            if self.headers["Authorization"] != "Basic " + base64.b64encode(f"admin:{PASSWORD}".encode()).decode():
+            if self.headers["Authorization"] != CREDENTIALS:
                 self.start(401, {"WWW-Authenticate": 'Basic realm="camera"', "Content-Length": 0})
             elif not remaining:
                 self.start(503, {"Content-Length": 0})
@@ -161,12 +165,50 @@ def test_motion_jpeg_is_timed_by_its_arrival(tmp_path):
         assert (len(reader), reader.times[9] - reader.times[8] > 0.9) == (12, True)
 
 
+class RtspCamera(socketserver.StreamRequestHandler):
+    """Just enough of RFC 2326 to play FRAMES once, interleaved on the connection."""
+
+    def handle(self):
+        description = "v=0\r\ns=door\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:track\r\n"
+        while request := self.rfile.readline().split():
+            headers = http.client.parse_headers(self.rfile)
+            status, lines, body = "200 OK", [f"CSeq: {headers['CSeq']}", "Session: 1"], ""
+            if headers["Authorization"] != CREDENTIALS:
+                status, lines = "401 Unauthorized", [*lines, 'WWW-Authenticate: Basic realm="camera"']
+            elif request[0] == b"DESCRIBE":
+                lines, body = [*lines, f"Content-Length: {len(description)}"], description
+            elif request[0] == b"SETUP":
+                lines.append(f"Transport: {headers['Transport']}")
+            self.wfile.write("\r\n".join([f"RTSP/1.0 {status}", *lines, "", body]).encode())
+            if request[0] == b"PLAY":
+                return self.play()
+
+    def play(self):
+        def send(packet):
+            is_control = 200 <= packet[1] <= 204
+            self.wfile.write(b"$" + bytes([is_control]) + len(packet).to_bytes(2, "big") + packet)
+
+        sink = SimpleNamespace(write=send)
+        make(sink, FRAMES, container="rtp", options={"tune": "zerolatency"}, muxing={"packetsize": "1400"})
+
+
+def test_an_rtsp_camera(tmp_path):
+    with socketserver.TCPServer(("127.0.0.1", 0), RtspCamera) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        url = f"rtsp://admin:{PASSWORD}@127.0.0.1:{server.server_address[1]}/door"
+        video.encode_file(url, tmp_path / "a.pyiv", retry=0, effort=1)
+    with video.Reader(tmp_path / "a.pyiv", planes=False) as reader:
+        assert (reader.fps, reader.times) == (10, pytest.approx(np.arange(80) / 10))
+        assert psnr(FRAMES[70], reader[70]) > 26
+
+
 def test_appending_a_stream_leaves_the_true_gap(tmp_path, monkeypatch):
     for clock in (1.7e9, 1.7e9 + 3600):
         monkeypatch.setattr(_live, "time", lambda clock=clock: clock)
         with camera(sends(CLIP)) as url:
             video.encode_file(url, tmp_path / "a.pyiv", retry=0, append=True, effort=1)
-    with video.Reader(tmp_path / "a.pyiv") as reader:
+    video.encode_file(tmp_path / "a.pyiv", tmp_path / "again.pyiv", effort=1)
+    with video.Reader(tmp_path / "again.pyiv") as reader:
         assert (reader.started.timestamp(), reader.times[80]) == pytest.approx((1.7e9, 3600), abs=30, rel=0)
 
 
