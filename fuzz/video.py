@@ -123,7 +123,7 @@ def _index_seeds() -> Iterator[bytes]:
 
 def _read_y4m(data: bytes) -> object:
     shots = list(_y4m.read(io.BytesIO(data), MAX_PIXELS))
-    for planes, form, _ in shots:
+    for planes, form, *_ in shots:
         assert planes[0].shape == (form.height, form.width)
         _y4m.write(io.BytesIO(), form, [tuple(map(np.ascontiguousarray, planes))])
     return [shot.planes for shot in shots]

@@ -17,6 +17,7 @@ _PATIENCE = 10.0  # with a connection that is silent
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 4.0
 _LONGEST_LEAP = 10.0  # by which a stamp may run ahead of the clock before it is taken for a reset
 _LONGEST_LAG = 15.0
+_MOST_REPLAYS = 3  # of a file, that each fail before any new frame
 # UDP drops packets whenever the computer is busy, and a full buffer is better lost than the connection.
 _OPTIONS = {"rtsp_flags": "prefer_tcp", "overrun_nonfatal": "1"}
 _MILLISECOND = Fraction(1, 1000)
@@ -36,13 +37,14 @@ class Stream:
         self._count, self._is_behind = 0, False
 
     def __iter__(self) -> Iterator[Shot]:
-        lost_at, pause = None, _FIRST_PAUSE
+        lost_at, pause, replays = None, _FIRST_PAUSE, 0
         while not self._halt.is_set():
             before, failure = self._count, None
             try:
                 connected = monotonic()
                 settings = {"timeout": _PATIENCE, "container_options": dict(_OPTIONS)}
                 with closing(_pyav.Input(self._url, self._max_pixels, self._threads, **settings)) as source:
+                    replays += source.is_finite
                     yield from self._replay(source) if source.is_finite else self._follow(source, connected)
                     if source.is_finite:
                         return
@@ -51,6 +53,8 @@ class Stream:
             reason = failure or "the stream ended"
             if self._retry == 0 and self.clock is not None:  # a live stream's end cannot be told from its loss
                 return
+            if (replays := replays * (self._count == before)) == _MOST_REPLAYS:
+                raise FormatError(f"{reason}; the file is damaged or cut short, and the frames before are kept")
             if self._retry == 0 or (not self._count and self._retry is None):  # most likely a wrong URL
                 raise FormatError(reason)
             if lost_at is None or self._count > before:
@@ -71,11 +75,13 @@ class Stream:
                 yield shot
 
     def _follow(self, source: _pyav.Input, connected: float) -> Iterator[Shot]:
+        offset = source.find_clock(connected) if source.has_stamps else math.inf
         for number, (planes, form, stamp) in enumerate(source):
             now = monotonic()
-            if not number:  # opening reads ahead, so this frame is older than it seems
-                self._resume(connected if source.has_stamps else now, source.fps)
-                behind = now - connected
+            if not number:
+                taken = now if stamp is None else min(max(float(stamp) + offset, connected), now)
+                self._resume(taken, source.fps)
+                behind = now - taken
             if not source.has_stamps:
                 stamp = round(1000 * now) * _MILLISECOND
             seconds = self._timing.place(stamp, source.fps, source.tick * source.has_stamps, self._leap(now))

@@ -1,9 +1,11 @@
 """Reading other video files and streams, through PyAV. Needs the `video` extra."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain
+from time import monotonic
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -32,6 +34,7 @@ _FIELD_ORDERS = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}  # by FFmpeg's AV
 _NO_TIMESTAMPS = 0x80  # FFmpeg's AVFMT_NOTIMESTAMPS
 _ATTACHED_PICTURE = 0x400
 _LOSSES_NAMED = 5
+_CATCHING_UP_SECONDS = 0.3
 _FASTEST_USUAL_RATE = 120
 
 
@@ -96,6 +99,8 @@ class Input:
         is_sized = (self._container.size or 0) > 0 and self._container.format.name not in ("hls", "dash", "mpjpeg")
         self.is_finite = is_sized or bool(self._container.duration)
         self.bad_frames = 0
+        self._packets, self._unread = self._container.demux(stream), deque[Any]()
+        self._failure: str | None = None
         self._left_out = {
             "the sound": streams.audio,
             "the subtitles": streams.subtitles,
@@ -115,23 +120,39 @@ class Input:
         """Frames that cannot be decoded are skipped. If reading fails, the frames before come first."""
         if left_out := [name for name, streams in self._left_out.items() if streams]:
             warn(f"a .pyiv file holds one video alone; left out: {', '.join(left_out)}", ConversionWarning)
-        assert self._container is not None
-        count, reason = 0, None
-        packets = self._container.demux(self._stream)
-        while reason is None:
-            try:
-                if (packet := next(packets, None)) is None:
-                    break
-            except self._av.FFmpegError as error:
-                packet, reason = None, self._reason(error)
-            for frame in self._decode(packet, count):
+        count = 0
+        while self._unread or self._read_packet():
+            for frame in self._decode(self._unread.popleft(), count):
                 count += 1
                 stamp = getattr(frame, "best_effort_timestamp", frame.pts) if self.has_stamps else None
                 yield Stamped(*self._convert(frame), None if stamp is None else stamp * self.tick)
         if self.bad_frames > _LOSSES_NAMED:
             warn(f"{self.bad_frames} frames in all were damaged", FormatWarning)
-        if reason is not None:
-            raise FormatError(f"PyAV cannot read past frame {count}: {reason}")
+        if self._failure is not None:
+            raise FormatError(f"PyAV cannot read past frame {count}: {self._failure}")
+
+    def _read_packet(self) -> bool:
+        """Adds to the unread ones, unless all have been read. After a failure comes None, which drains the decoder."""
+        try:
+            self._unread.append(next(self._packets))
+        except StopIteration:
+            return False
+        except self._av.FFmpegError as error:
+            self._failure = self._reason(error)
+            self._unread.append(None)
+        return True
+
+    def find_clock(self, connected: float) -> float:
+        """What to add to a live stream's stamps to get the `monotonic` time at which its frames were sent.
+
+        Opening holds back seconds of packets, so this reads on for a moment, to find some that come without delay.
+        """
+        offset, earliest, deadline = math.inf, None, monotonic() + _CATCHING_UP_SECONDS
+        while monotonic() < deadline and (earliest is None or offset > earliest) and self._read_packet():
+            if (packet := self._unread[-1]) is not None and packet.pts is not None:
+                stamp = float(packet.pts * self.tick)
+                offset, earliest = min(offset, monotonic() - stamp), connected - stamp if earliest is None else earliest
+        return offset if earliest is None else max(offset, earliest)
 
     def _decode(self, packet: Any, count: int) -> list[Any]:
         try:

@@ -217,7 +217,7 @@ class Writer:
         try:
             self._disk.write(data)
         except OSError as error:
-            if error.errno not in _NO_ROOM:
+            if error.errno not in _NO_ROOM or not self._packer.frame:
                 raise
             kept = f"the {self._packer.frame} frames before are kept, and append can continue them"
             raise OSError(error.errno, f"{error.strerror}; {kept}") from None

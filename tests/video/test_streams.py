@@ -125,6 +125,19 @@ def test_a_lost_connection_is_retried_and_leaves_a_gap(tmp_path):
     assert PASSWORD.encode() not in (tmp_path / "a.pyiv").read_bytes()
 
 
+def test_the_wait_for_a_slow_cameras_first_frame_is_part_of_the_gap(tmp_path):
+    def late(handler, _):
+        handler.start()
+        time.sleep(1.5)
+        handler.wfile.write(short)
+
+    short = make(io.BytesIO(), FRAMES[:3], fps=25, container="matroska", muxing={"live": "1"}).getvalue()
+    with camera(sends(short), late) as url, pytest.warns(FormatWarning), pytest.raises(FormatError, match="gave up"):
+        video.encode_file(url, tmp_path / "a.pyiv", retry=0.1, effort=1)
+    with video.Reader(tmp_path / "a.pyiv") as reader:
+        assert (len(reader), reader.times[3] > 1.4) == (6, True)
+
+
 def test_a_silent_connection_counts_as_lost(tmp_path, monkeypatch):
     monkeypatch.setattr(_live, "_PATIENCE", 0.5)
     with (
@@ -147,6 +160,14 @@ def test_a_file_on_a_server_ends_and_is_not_recorded_twice(container, tmp_path):
         video.encode_file(url, tmp_path / "a.pyiv", effort=1, retry=5)
     with video.Reader(tmp_path / "a.pyiv") as reader:
         assert (reader.times, reader.started) == (pytest.approx(np.arange(80) / 10), None)
+
+
+@pytest.mark.filterwarnings("ignore::pyimgcomp.FormatWarning")
+def test_a_file_that_always_fails_at_one_place_is_given_up(tmp_path, monkeypatch):
+    monkeypatch.setattr(_live, "_FIRST_PAUSE", 0.01)
+    with camera(*[sends(CLIP[: 188 * 150], len(CLIP))] * 9) as url, pytest.raises(FormatError, match="cut short"):
+        video.encode_file(url, tmp_path / "a.pyiv", effort=1)
+    assert 0 < frames_in(tmp_path / "a.pyiv") < 80
 
 
 def test_motion_jpeg_is_timed_by_its_arrival(tmp_path):
