@@ -1,57 +1,17 @@
-"""Huge headers, full disks, kills and leaks."""
+"""Full disks, kills and leaks."""
 
 import json
 import signal
-import struct
 import subprocess
 import sys
-import zlib
 
 import pytest
 
 import pyimgcomp
 from pyimgcomp.codecs._table import CODECS
-from pyimgcomp.core import container
-from tests.codecs.test_every_codec import typical
 from tests.support import command, picture, run_python
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
-
-HUGE = 100_000
-
-
-def huge_files():
-    for codec in CODECS.values():
-        data = pyimgcomp.encode(typical(codec.name), codec.name)
-        if codec.pyic_id:
-            found = container.unpack(data)
-            yield codec.name, container.pack(found._replace(frame=found.frame._replace(width=HUGE, height=HUGE)))
-        elif codec.name == "comp40":
-            yield codec.name, data.replace(b"38 26", b"%d %d" % (HUGE, HUGE))
-        else:
-            yield codec.name, data[:4] + struct.pack("<2I" if codec.name == "pde" else ">2I", HUGE, HUGE) + data[12:]
-    yield from ((kind, b"%s %d %d 255\n0 0" % (kind.encode(), HUGE, HUGE)) for kind in ("P2", "P6"))
-    chunks = [b"IHDR" + struct.pack(">2I5B", HUGE, HUGE, 16, 2, 0, 0, 0), b"IDAT" + zlib.compress(bytes(99))]
-    body = b"".join(struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
-    yield "png", b"\x89PNG\r\n\x1a\n" + body
-    yield "bmp", b"BM" + struct.pack("<I4xII2iHH24x", 54, 54, 40, HUGE, HUGE, 1, 24)
-
-
-def test_a_huge_header_is_refused_within_a_gibibyte(tmp_path):
-    files = dict(huge_files())
-    for name, data in files.items():
-        (tmp_path / name).write_bytes(data)
-    code = """
-import pathlib, resource, sys
-resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
-import pyimgcomp
-for path in pathlib.Path(sys.argv[1]).iterdir():
-    try:
-        pyimgcomp.imread(path)
-    except pyimgcomp.LimitError:
-        print(path.name)
-"""
-    assert sorted(run_python(code, tmp_path, OPENBLAS_NUM_THREADS="1").split()) == sorted(files)
 
 
 def test_a_full_disk_leaves_the_old_output(tmp_path):

@@ -83,7 +83,13 @@ class Directory(dict[int, Field]):
 
     def first(self, tag: int, default: int = 0) -> int:
         """A tag may hold a number for each band."""
-        return next(iter(self.integers(tag)), default)
+        kind, data = self.get(tag, (BYTE, b""))
+        code = _TYPES[kind][0]
+        return (
+            int.from_bytes(data[: int(code[1])], "little", signed=code[0] == "i")
+            if data and code[0] != "f"
+            else default
+        )
 
     def text(self, tag: int) -> bytes:
         return self[tag].data.rstrip(b"\0") if tag in self else b""

@@ -11,7 +11,7 @@ _THUMBNAILS = (0x409, 0x40C)
 
 def read(resources: bytes) -> Metadata:
     """IPTC, and all other resources but the thumbnail."""
-    found, others, position = Metadata(), [], 0
+    iptc, others, position = [], [], 0
     while resources.startswith(SIGNATURE, position) and position + 12 <= len(resources):
         number, name_size = struct.unpack_from(">HB", resources, position + 4)
         start = position + 6 + (name_size + 2 & ~1) + 4
@@ -19,11 +19,11 @@ def read(resources: bytes) -> Metadata:
         if start + size > len(resources):
             break
         if number == _IPTC:
-            found["iptc"] = found.get("iptc", b"") + resources[start : start + size]
+            iptc.append(resources[start : start + size])
         elif number not in _THUMBNAILS:
             others.append(resources[position : start + size] + bytes(size % 2))
         position = start + size + size % 2
-    return found | ({"photoshop": b"".join(others)} if others else {})
+    return {name: b"".join(pieces) for name, pieces in (("iptc", iptc), ("photoshop", others)) if pieces}
 
 
 def pop_resources(metadata: Metadata) -> bytes:

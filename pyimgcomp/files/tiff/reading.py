@@ -26,6 +26,7 @@ _MOSAIC, _LINEAR_RAW = 32803, 34892
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 32772, 34713, 65000, 65535)  # Sony, Epson, Samsung, Nikon, Kodak, Pentax
 _MOST_UNLISTED_PAGES = 1 << 18
 _JPEG = (6, 7)
+_KEPT_ONCE = ((34675, ifd.UNDEFINED), (layout.COLOUR_MAP, ifd.SHORT))  # a profile and a palette
 
 
 def read(data: bytes, request: Request) -> Picture:
@@ -123,6 +124,7 @@ def _with_unlisted_pages(pages: list[Directory], file_size: int) -> list[Directo
 
 
 def _stack(reader: ifd.Reader, pages: list[Directory], count: int, request: Request) -> Picture:
+    entries.check_total(_repeated_bytes(pages))
     has_one_palette = len({page.get(layout.COLOUR_MAP) for page in pages}) == 1
     labels = list[Metadata]()
 
@@ -145,6 +147,18 @@ def _stack(reader: ifd.Reader, pages: list[Directory], count: int, request: Requ
     return stack.relabelled(first | ({"pages": entries.joined_pages(later)} if any(later) else {}))
 
 
+def _repeated_bytes(pages: list[Directory]) -> int:
+    """Of the values that pages share, which take no more room in the file but are read for each."""
+    fields = [
+        field
+        for page in pages
+        for directory in (page, *page.children.values())
+        for tag, field in directory.items()
+        if (tag, field.kind) not in _KEPT_ONCE
+    ]
+    return sum(len(field.data) for field in fields) - sum({id(field): len(field.data) for field in fields}.values())
+
+
 def _pictures(reader: ifd.Reader, page: Directory, request: Request) -> Iterator[Picture]:
     """One, unless the page is a volume."""
     roles, photometric = layout.roles_of(page), layout.photometric_of(page)
@@ -162,11 +176,17 @@ def _pictures(reader: ifd.Reader, page: Directory, request: Request) -> Iterator
     if photometric == layout.WHITE_IS_ZERO:
         volume, metadata[layout.IS_INVERTED] = inverted(volume), b"1"
     elif photometric == layout.PALETTE:
-        metadata[PALETTE] = np.array(page.integers(layout.COLOUR_MAP)).astype("<u2").tobytes()
+        metadata[PALETTE] = _palette_of(page)
     for plane in volume:
         pixels = np.ascontiguousarray(plane if len(roles) > 1 else plane[..., 0], plane.dtype.newbyteorder("="))
         yield upright(Picture.with_metadata(pixels, metadata, maxval=maxval), page.first(tiff.ORIENTATION, 1))
         metadata = {name: value for name, value in metadata.items() if name in layout.INHERITED}
+
+
+def _palette_of(page: Directory) -> bytes:
+    if (field := page.get(layout.COLOUR_MAP)) and field.kind == ifd.SHORT:
+        return field.data
+    return np.array(page.integers(layout.COLOUR_MAP)).astype("<u2").tobytes()
 
 
 def inverted(samples: Pixels) -> Pixels:
