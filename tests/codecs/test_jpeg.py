@@ -314,7 +314,7 @@ def test_a_jpeg_that_does_not_decode_says_that_it_unpacks():
 @pytest.mark.parametrize("path", sorted((ROOT / "tests/frozen").glob("jpeg-*.pyic")), ids=lambda path: path.name)
 def test_frozen_files_unpack(path):
     packed = path.read_bytes()
-    assert contents(packed).pictures
+    assert bool(contents(packed).pictures) != ("stored" in path.name)
     assert hashlib.sha256(unpack_jpeg(packed)).hexdigest() == pyimgcomp.info(packed).options["sha256"]
 
 

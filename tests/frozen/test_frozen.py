@@ -4,6 +4,7 @@ The cat is cropped from a CC0 photograph by Stefan van der Walt; the rest is syn
 """
 
 import hashlib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,10 @@ import pytest
 import pyimgcomp
 from pyimgcomp import video
 from pyimgcomp.codecs._table import CODECS
+from pyimgcomp.core import chunks, container
+from pyimgcomp.core.fields import Cursor
 from pyimgcomp.video import _container
-from tests.support import CONFORMANCE
+from tests.support import CONFORMANCE, ROOT
 
 FOLDER = Path(__file__).parent
 HASHES = dict(line.split()[::-1] for path in sorted(FOLDER.glob("*.sha256")) for line in path.read_text().splitlines())
@@ -45,3 +48,21 @@ def test_every_version_of_every_format_has_a_file():
     wanted = {f"{name}-{version}" for name, newest in versions.items() for version in range(1, newest + 1)}
     assert {name.partition(".")[0] for name in HASHES} == wanted
     assert {path.name for path in FOLDER.glob("*.pyi[cv]")} == set(HASHES)
+
+
+def test_every_chunk_of_the_container_is_in_a_file():
+    kinds = set()
+    for data in (path.read_bytes() for path in FOLDER.glob("*.pyic")):
+        if data.startswith(container.MAGIC + bytes([container.VERSION])):
+            cursor = Cursor(data, 7)
+            for field in ("sample format", "width", "height"):
+                cursor.number(field)
+            kinds |= {kind.decode() for kind, _ in chunks.read_chunks(cursor)}
+    listed = re.findall(r"^\| `(\w)` \|", (ROOT / "docs/formats/pyic.md").read_text("utf-8"), re.MULTILINE)
+    assert kinds == set(listed)
+
+
+def test_metadata_comes_back():
+    codes = {"significant_bits": b"\14", "cicp": b"\x09\x10\0\1"}
+    texts = {"text:Title": b"ramp", "text:Comment": b"long " * 60}
+    assert pyimgcomp.info((FOLDER / "lossless-1.metadata.pyic").read_bytes()).metadata == codes | texts

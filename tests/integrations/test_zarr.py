@@ -132,6 +132,13 @@ def test_filters_work_or_are_refused_before_writing(shape, max_error):
         assert array.nchunks_initialized == 0
 
 
+@pytest.mark.parametrize(("name", "bound"), [("int16", 3), ("bands", 0)])
+def test_frozen_arrays_of_lossless_chunks_open(name, bound):
+    array = zarr.open_array(ROOT / f"tests/frozen/zarr-lossless/{name}", mode="r")
+    truth = (np.arange(array.size) ** 2 // 5).reshape(array.shape).astype(array.dtype)
+    assert np.abs(array[:].astype(float) - truth).max() == bound
+
+
 @pytest.mark.parametrize("name", ["int16", "colour", "bool"])
 def test_arrays_of_vcf_chunks_open_and_take_partial_writes(name, tmp_path):
     """Each holds `np.arange(size) ** 2 // 5`, wrapped to its type, or for bool whether that is odd."""
