@@ -8,13 +8,13 @@ from pyimgcomp.codecs._table import CODECS
 
 # Each target's module in this folder, which has it in its `TARGETS`. One named after a codec replaces the table's.
 _MODULES = {
+    **dict.fromkeys(("netpbm", "png", "tiff", "npy", "heic", "other_images"), "files"),
+    **dict.fromkeys(("entries", "exif", "jpeg_metadata", "gif_metadata", "boxes"), "metadata"),
     "codebook": "codebook",
     "container": "container",
-    "exif": "files",
     "jpeg": "jpeg",
     "jpeg_scans": "jpeg",
     "lossless": "lossless",
-    "netpbm": "files",
     "pack_jpeg": "jpeg",
     "video": "video",
     "video-cut": "video",
