@@ -3,24 +3,10 @@
 
 from libc.stdint cimport uint8_t
 
+from pyimgcomp._native.diffusion.stencil cimport Around, Stencil
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport LANES
 
-
-cdef extern from "stencil.h" nogil:
-    ctypedef struct Around:
-        const float* same  # the neighbour in the same row and entry
-        const float* side  # the other one in the same row
-        const float* up
-        const float* down
-
-    ctypedef struct Stencil:
-        Around links
-        const float* diagonal
-        const uint8_t* degree
-        Py_ssize_t count, inner_end
-
-    void row_split(const float* row, float* even, float* odd, Py_ssize_t pairs)
 
 cdef enum:
     RED, BLACK

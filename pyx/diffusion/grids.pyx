@@ -3,6 +3,7 @@
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
+from pyimgcomp._native.diffusion.stencil cimport row_split
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport LANES
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for

@@ -1,317 +1,90 @@
 """Homogeneous diffusion: every unknown pixel becomes the weighted mean of its four neighbours.
 
 A red pixel is the mean of black ones, so the red half is eliminated and conjugate gradients run on the black
-half alone. The preconditioner is a V-cycle with one red-black sweep on the way down and its mirror image on
-the way up. Each pass fuses its steps over a ring of rows and recomputes the rows that border its band, and
-sums are taken row by row, so the result does not depend on how the rows are shared between threads.
+half alone, preconditioned by a V-cycle. Sums are taken row by row, so the result does not depend on how the rows are
+shared between threads.
 
 See Hestenes and Stiefel (1952) for conjugate gradients, whose alpha, beta and rho these are, and Tatebe (1993) for
 multigrid as their preconditioner.
 """
 
 from libc.float cimport FLT_EPSILON
-from libc.stdint cimport uint16_t, uint8_t
-from libc.string cimport memset
+from libc.math cimport ldexp
+from libc.stdint cimport uint8_t
+from libc.string cimport memcpy
 
-from pyimgcomp._native.diffusion.grids cimport (
-    BLACK, RED, Around, Grid, Hierarchy, Stencil, band_height, new_half, row_split, side_of, stencil_of,
+from pyimgcomp._native.diffusion.bands cimport (
+    SCRATCH_ROWS, Pass, Update, Work, half_around, ring_around, ring_row, spare_row, update_row, update_seams, within,
+)
+from pyimgcomp._native.diffusion.grids cimport BLACK, RED, Grid, Hierarchy, band_height, new_half, side_of, stencil_of
+from pyimgcomp._native.diffusion.samples cimport Sample, load, load_row, store
+from pyimgcomp._native.diffusion.stencil cimport (
+    Around, Stencil, row_add_neighbours, row_add_ratio, row_complete, row_defect, row_jacobi, row_mean, row_select,
+    row_step, row_turn,
+)
+from pyimgcomp._native.diffusion.vcycle cimport (
+    postsmooth, postsmooth_finest, presmooth, presmooth_finest, step_residual,
 )
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport LANES
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
 
-cdef extern from "stencil.h" nogil:
-    void row_jacobi(const Stencil* row, const float* rhs, const float* correction, float* out)
-    void row_select(const Stencil* row, const float* values, float* out)
-    void row_relax(const Stencil* row, const float* rhs, Around values, float* out)
-    void row_gather(const Stencil* row, const float* base, Around values, float* out)
-    double row_defect(const Stencil* row, const float* centre, Around values, float* out)
-    void row_step(const float* base, float scale, const float* step, float* out, Py_ssize_t count)
-    void row_add_ratio(const float* values, const float* weights, float* out, Py_ssize_t count)
-    double row_relax_measured(const Stencil* row, const float* rhs, Around values, float* out, float* largest)
-    void row_turn(
-        const float* estimate, float beta, const float* direction, float alpha, float* values, float* out, float* copy,
-        Py_ssize_t count,
-    )
-    void row_merge(const float* even, const float* odd, float* row, Py_ssize_t pairs)
-    void read_channel(const uint8_t* rgb, int channel, const uint8_t* known, float* out, Py_ssize_t width)
-    void write_channel(const float* values, int channel, const uint8_t* known, uint8_t* rgb, Py_ssize_t width)
-
 cdef enum:
-    RING = 4
-    SCRATCH_ROWS = 2 * RING + 8
     MAX_ITERATIONS = 400
     MAX_RESTARTS = 20
 
-ctypedef fused Sample:
-    uint8_t
-    uint16_t
-    float
 
-cdef struct Work
-ctypedef void (*Pass)(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil
-
-cdef struct Work:
-    Grid* grid  # the one that the running pass is on
-    Pass run
-    Py_ssize_t band, span
-    int threads
-    float* scratch
-    float* blank
-    # The channel being filled. With no samples, every known pixel reads as 1.
-    char* samples
-    Py_ssize_t stride
-    int sample_size, channel
-    const uint8_t* known
-    # Vectors over the black pixels. `values` holds the known ones too.
-    float* values
-    float* residual
-    float* estimate  # of the error: the preconditioned residual
-    float* direction
-    float* change  # of the residual, for a unit step along `direction`
-    float* spare
-    float* unit_response
-    float alpha, beta
-    double* row_dots
-    float* row_peaks
-
-
-cdef inline float* ring_row(const Work* work, float* scratch, int colour, Py_ssize_t y) noexcept nogil:
-    if y < 0 or y >= work.grid.height:
-        return work.blank
-    return scratch + (colour * RING + y % RING) * work.span
-
-
-cdef inline float* spare_row(const Work* work, float* scratch, int index) noexcept nogil:
-    """Room for a whole row, both colours."""
-    return scratch + 2 * (RING + index) * work.span
-
-
-cdef inline Around ring_around(const Work* work, float* scratch, int colour, Py_ssize_t y) noexcept nogil:
-    cdef float* row = ring_row(work, scratch, 1 - colour, y)
-    return Around(
-        row, row + side_of(y, colour), ring_row(work, scratch, 1 - colour, y - 1),
-        ring_row(work, scratch, 1 - colour, y + 1),
-    )
-
-
-cdef inline Around half_around(const Grid* grid, const float* other, int colour, Py_ssize_t y) noexcept nogil:
-    other += y * grid.pitch
-    return Around(other, other + side_of(y, colour), other - grid.pitch, other + grid.pitch)
-
-
-cdef inline bint within(const Grid* grid, Py_ssize_t y, Py_ssize_t top) noexcept nogil:
-    return max(top, 0) <= y < grid.height
-
-
-cdef inline const float* correction_row(const Work* work, Py_ssize_t y) noexcept nogil:
-    """Each aggregate has one red cell in each of its rows, at the entry that is its own x."""
-    cdef const Grid* coarse = work.grid + 1
-    return coarse.solution + y // 2 * 2 * coarse.count if coarse.solution else work.blank
-
-
-cdef void restrict_row(const Work* work, float* scratch, Py_ssize_t y) noexcept nogil:
-    """After a red and a black sweep from zero, only red cells have a residual: their neighbours' pull."""
-    cdef Grid* coarse = work.grid + 1
-    cdef Stencil row = stencil_of(work.grid, RED, y)
-    cdef float* total = spare_row(work, scratch, 0)
-    cdef Py_ssize_t first = y // 2 & 1, at = y // 2 * coarse.pitch
-    row_gather(&row, total if y & 1 else work.blank, ring_around(work, scratch, RED, y), total)
-    if y & 1 or y == work.grid.height - 1:
-        memset(total + row.count, 0, LANES * sizeof(float))
-        row_split(total, coarse.rhs[first] + at, coarse.rhs[1 - first] + at, coarse.count)
-
-
-cdef void presmooth_finest(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    """Take the last step's effect on the residual, into `spare`, and restrict it."""
-    cdef Stencil row
-    cdef float* residual
-    cdef Py_ssize_t y, at
-    for y in range(top - 1, bottom + 1):
-        if within(work.grid, y, 0):
-            row, at = stencil_of(work.grid, BLACK, y), y * work.grid.pitch
-            residual = work.residual + at
-            if work.alpha:
-                residual = work.spare + at if top <= y < bottom else spare_row(work, scratch, 1)
-                row_step(work.residual + at, work.alpha, work.change + at, residual, row.count)
-            row_jacobi(&row, residual, work.blank, ring_row(work, scratch, BLACK, y))
-        if y > top:
-            restrict_row(work, scratch, y - 1)
-
-
-cdef void postsmooth_finest(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    cdef Stencil row
-    cdef Py_ssize_t y, at
-    for y in range(top - 1, bottom + 1):
-        if within(work.grid, y, 0):
-            row = stencil_of(work.grid, RED, y)
-            row_select(&row, correction_row(work, y), ring_row(work, scratch, RED, y))
-        if y > top:
-            row, at = stencil_of(work.grid, BLACK, y - 1), (y - 1) * work.grid.pitch
-            work.row_dots[y - 1] = row_relax_measured(
-                &row, work.residual + at, ring_around(work, scratch, BLACK, y - 1), work.estimate + at,
-                work.row_peaks + y - 1,
-            )
-
-
-cdef inline void sweep_rows(
-    const Work* work, float* scratch, Py_ssize_t y, Py_ssize_t top, const float* correction
-) noexcept nogil:
-    """On a coarse grid: red row y from zero, plus a correction, then the black row above it."""
-    cdef Grid* grid = work.grid
-    cdef Stencil row
-    if within(grid, y, 0):
-        row = stencil_of(grid, RED, y)
-        row_jacobi(&row, grid.rhs[0] + y * grid.pitch, correction, ring_row(work, scratch, RED, y))
-    y -= 1
-    if within(grid, y, top - 1):
-        row = stencil_of(grid, BLACK, y)
-        row_relax(
-            &row, grid.rhs[1] + y * grid.pitch, ring_around(work, scratch, BLACK, y),
-            ring_row(work, scratch, BLACK, y),
-        )
-
-
-cdef void presmooth(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    cdef Py_ssize_t y
-    for y in range(top - 2, bottom + 2):
-        sweep_rows(work, scratch, y, top, work.blank)
-        if y - 2 >= top:
-            restrict_row(work, scratch, y - 2)
-
-
-cdef void postsmooth(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    cdef Grid* grid = work.grid
-    cdef Stencil row
-    cdef float* halves[2]
-    cdef Py_ssize_t y
-    for y in range(top - 4, bottom):
-        sweep_rows(work, scratch, y + 2, top, correction_row(work, y + 2))
-        if y >= top:
-            row = stencil_of(grid, RED, y)
-            halves[0], halves[1] = spare_row(work, scratch, 0), ring_row(work, scratch, BLACK, y)
-            row_relax(&row, grid.rhs[0] + y * grid.pitch, ring_around(work, scratch, RED, y), halves[0])
-            row_merge(halves[y & 1], halves[1 - (y & 1)], grid.solution + 2 * y * row.count, row.count)
-
-
-cdef void update_direction(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    """Take the last step, write the next direction into `spare`, and apply the operator to it."""
-    cdef Grid* grid = work.grid
-    cdef Stencil row
-    cdef const float* previous
-    cdef float* out
-    cdef Py_ssize_t y, at
-    for y in range(top - 2, bottom + 2):
-        at = y * grid.pitch
-        previous, out = work.direction + at if work.alpha else work.blank, ring_row(work, scratch, BLACK, y)
-        if top <= y < bottom:
-            row_turn(
-                work.estimate + at, work.beta, previous, work.alpha, work.values + at, out, work.spare + at, grid.count
-            )
-        elif within(grid, y, 0):
-            row_step(work.estimate + at, work.beta, previous, out, grid.count)
-        if within(grid, y - 1, top - 1):
-            row = stencil_of(grid, RED, y - 1)
-            row_relax(
-                &row, work.blank, ring_around(work, scratch, RED, y - 1), ring_row(work, scratch, RED, y - 1)
-            )
-        if y - 2 >= top:
-            row = stencil_of(grid, BLACK, y - 2)
-            work.row_dots[y - 2] = -row_defect(
-                &row, ring_row(work, scratch, BLACK, y - 2), ring_around(work, scratch, BLACK, y - 2),
-                work.change + at - 2 * grid.pitch,
-            )
-
-
-cdef void take_last_step(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    cdef Py_ssize_t at = top * work.grid.pitch, count = (bottom - top) * work.grid.pitch
-    if work.alpha:
-        row_step(work.values + at, work.alpha, work.direction + at, work.values + at, count)
-    row_step(work.values + at, 1, work.estimate + at, work.values + at, count)
-
-
-cdef void take_initial_guess(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+cdef void take_initial_guess(const Work* work, Py_ssize_t y) noexcept nogil:
     """A V-cycle weighs the known values positively, so dividing by its response to 1 gives a local mean."""
-    cdef Py_ssize_t at = top * work.grid.pitch, count = (bottom - top) * work.grid.pitch
-    row_add_ratio(work.estimate + at, work.unit_response + at, work.values + at, count)
+    cdef Py_ssize_t at = y * work.grid.pitch
+    row_add_ratio(work.estimate + at, work.unit_response + at, work.values + at, work.grid.count)
 
 
-cdef inline void read_samples(
-    const Sample* samples, Py_ssize_t stride, const uint8_t* known, float* out, Py_ssize_t width
-) noexcept nogil:
-    cdef Py_ssize_t x
-    cdef float value
-    for x in range(width):
-        value = samples[x * stride]
-        out[x] = value if known[x] else 0
-
-
-cdef inline void write_samples(
-    Sample* samples, Py_ssize_t stride, const uint8_t* known, const float* values, int* rounded,
-    Py_ssize_t width,
-) noexcept nogil:
-    cdef Py_ssize_t x
-    cdef int kept
-    cdef float largest = 255 if Sample is uint8_t else 65535
-    if Sample is float:
-        for x in range(width):
-            if not known[x]:
-                samples[x * stride] = values[x]
+cdef void turn_direction(const Work* work, Py_ssize_t y) noexcept nogil:
+    """Take the step along the old direction, if there is one, and replace it by the next."""
+    cdef Py_ssize_t at = y * work.grid.pitch
+    if work.alpha:
+        row_turn(work.estimate + at, work.beta, work.direction + at, work.alpha, work.values + at, work.grid.count)
     else:
-        for x in range(width):
-            rounded[x] = <int>(min(max(values[x], <float>0), largest) + <float>0.5)
-        for x in range(width):  # without a branch, which would be a coin toss
-            kept = -(known[x] != 0)
-            samples[x * stride] = samples[x * stride] & kept | <Sample>rounded[x] & ~kept
+        memcpy(work.direction + at, work.estimate + at, work.grid.count * sizeof(float))
 
 
-cdef void load_row(const Work* work, float* scratch, Py_ssize_t y, float* red, float* black) noexcept nogil:
-    """The known values of a row; 0 at the unknown pixels."""
-    cdef Py_ssize_t width = work.grid.width, x
-    cdef const uint8_t* known = work.known + y * width
-    cdef char* samples = work.samples + y * width * work.stride * work.sample_size
-    cdef float* row = spare_row(work, scratch, 0)
-    if work.samples == NULL:
-        for x in range(width):
-            row[x] = known[x] != 0
-    elif work.sample_size == 4:
-        read_samples(<float*>samples, work.stride, known, row, width)
-    elif work.sample_size == 2:
-        read_samples(<uint16_t*>samples, work.stride, known, row, width)
-    # Constant strides let the compiler vectorise the common cases.
-    elif work.stride == 1:
-        read_samples(<uint8_t*>samples, 1, known, row, width)
-    elif work.stride == 3:
-        read_channel(<uint8_t*>samples - work.channel, work.channel, known, row, width)
-    else:
-        read_samples(<uint8_t*>samples, work.stride, known, row, width)
-    memset(row + width, 0, (2 * work.grid.count - width) * sizeof(float))
-    row_split(row, black if y & 1 else red, red if y & 1 else black, work.grid.count)
+cdef void take_last_step(const Work* work, Py_ssize_t y) noexcept nogil:
+    cdef Py_ssize_t at = y * work.grid.pitch
+    if work.alpha:
+        row_step(work.values + at, work.alpha, work.direction + at, work.grid.count)
+    row_step(work.values + at, 1, work.estimate + at, work.grid.count)
 
 
-cdef void load(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    """Known black pixels go into `values`, and red ones into `change`, which is not in use yet."""
-    cdef Py_ssize_t y
-    for y in range(top, bottom):
-        load_row(work, scratch, y, work.change + y * work.grid.pitch, work.values + y * work.grid.pitch)
+cdef inline void apply_operator(
+    const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom, const float* black, const float* known_red,
+    float* out,
+) noexcept nogil:
+    """The net flow into each black pixel, when each red one is known or the mean of its neighbours."""
+    cdef Grid* grid = work.grid
+    cdef Stencil row
+    cdef float* red
+    cdef Py_ssize_t y, at
+    for y in range(top - 1, bottom + 1):
+        update_row(work, y + 1, top, bottom)
+        if within(grid, y, 0):
+            row, red = stencil_of(grid, RED, y), ring_row(work, scratch, RED, y)
+            if known_red:
+                row_complete(&row, known_red + y * grid.pitch, half_around(grid, black, RED, y), red)
+            else:
+                row_mean(&row, half_around(grid, black, RED, y), red)
+        if y > top:
+            row, at = stencil_of(grid, BLACK, y - 1), (y - 1) * grid.pitch
+            work.row_dots[y - 1] = -row_defect(&row, black + at, ring_around(work, scratch, BLACK, y - 1), out + at)
 
 
-cdef inline void complete_red_row(const Work* work, Py_ssize_t y, const float* known, float* out) noexcept nogil:
-    cdef Stencil row = stencil_of(work.grid, RED, y)
-    row_relax(&row, work.blank, half_around(work.grid, work.values, RED, y), out)
-    row_step(out, 1, known, out, row.count)
+cdef void find_change(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+    apply_operator(work, scratch, top, bottom, work.direction, NULL, work.change)
 
 
 cdef void find_residual(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    cdef Stencil row
-    cdef Py_ssize_t y, at
-    for y in range(top - 1, bottom + 1):
-        if within(work.grid, y, 0):
-            complete_red_row(work, y, work.change + y * work.grid.pitch, ring_row(work, scratch, RED, y))
-        if y > top:
-            row, at = stencil_of(work.grid, BLACK, y - 1), (y - 1) * work.grid.pitch
-            row_defect(&row, work.values + at, ring_around(work, scratch, BLACK, y - 1), work.residual + at)
+    apply_operator(work, scratch, top, bottom, work.values, work.known_red, work.residual)
 
 
 cdef void exact_defect(const Stencil* row, const float* centre, Around values, float* out) noexcept nogil:
@@ -320,7 +93,7 @@ cdef void exact_defect(const Stencil* row, const float* centre, Around values, f
     if row.diagonal == NULL:
         for i in range(row.count):
             own = <double>values.same[i] + values.side[i] + values.up[i] + values.down[i]
-            out[i] = own - <double>centre[i] * row.degree[i]
+            out[i] = own - <double>centre[i] * min(row.degree[i], 4)
     else:
         for i in range(row.count):
             own = centre[i]
@@ -341,45 +114,20 @@ cdef void find_exact_residual(
     cdef float* defect = spare_row(work, scratch, 2)
     cdef Py_ssize_t y, at
     for y in range(top - 1, bottom + 1):
+        update_row(work, y + 1, top, bottom)
         if within(work.grid, y, 0):
             row, red = stencil_of(work.grid, RED, y), ring_row(work, scratch, RED, y)
             load_row(work, scratch, y, known, defect)
-            complete_red_row(work, y, known, red)
+            row_complete(&row, known, half_around(work.grid, work.values, RED, y), red)
             exact_defect(&row, red, half_around(work.grid, work.values, RED, y), defect)
-            row_jacobi(&row, defect, work.blank, ring_row(work, scratch, BLACK, y))
+            row_jacobi(&row, defect, ring_row(work, scratch, BLACK, y))
         if y > top:
             row, at = stencil_of(work.grid, BLACK, y - 1), (y - 1) * work.grid.pitch
             exact_defect(&row, work.values + at, ring_around(work, scratch, BLACK, y - 1), defect)
             row_select(&row, defect, defect)
             lost = ring_around(work, scratch, RED, y - 1)
             lost.side = lost.same + side_of(y - 1, BLACK)
-            row_gather(&row, defect, lost, work.residual + at)
-
-
-cdef void store(const Work* work, float* scratch, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
-    cdef Py_ssize_t width = work.grid.width, y
-    cdef float* row = spare_row(work, scratch, 0)
-    cdef Stencil red
-    cdef int* rounded = <int*>spare_row(work, scratch, 2)
-    cdef float* halves[2]
-    cdef const uint8_t* known
-    cdef char* samples
-    for y in range(top, bottom):
-        halves[0], halves[1] = ring_row(work, scratch, RED, y), work.values + y * work.grid.pitch
-        red = stencil_of(work.grid, RED, y)
-        row_relax(&red, work.blank, half_around(work.grid, work.values, RED, y), halves[0])
-        row_merge(halves[y & 1], halves[1 - (y & 1)], row, work.grid.count)
-        known, samples = work.known + y * width, work.samples + y * width * work.stride * work.sample_size
-        if work.sample_size == 4:
-            write_samples(<float*>samples, work.stride, known, row, rounded, width)
-        elif work.sample_size == 2:
-            write_samples(<uint16_t*>samples, work.stride, known, row, rounded, width)
-        elif work.stride == 1:
-            write_samples(<uint8_t*>samples, 1, known, row, rounded, width)
-        elif work.stride == 3:
-            write_channel(row, work.channel, known, <uint8_t*>samples - work.channel, width)
-        else:
-            write_samples(<uint8_t*>samples, work.stride, known, row, rounded, width)
+            row_add_neighbours(&row, defect, lost, work.residual + at)
 
 
 cdef void run_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
@@ -410,7 +158,7 @@ cdef class Solver:
             raise ValueError(f"link weights must be {height}×{width - 1} and {height - 1}×{width}")
         self.known, self.arena = known, Arena()
         # One block for the grids and the vectors, which the allocator can then keep for the next picture.
-        self.arena.reserve((height + 3) * (width + 4 * LANES) * (26 if east is None else 38))
+        self.arena.reserve((height + 3) * (width + 4 * LANES) * (18 if east is None else 29))
         self.hierarchy = Hierarchy(self.arena, known, east, south, threads)
         cdef Work* work = &self.work
         cdef Grid* grid = self.hierarchy.grids
@@ -418,8 +166,7 @@ cdef class Solver:
         work.threads = min(threads, ceil_div(height, band_height(grid, threads)))
         work.values, work.residual = new_half(self.arena, grid), new_half(self.arena, grid)
         work.estimate, work.direction = new_half(self.arena, grid), new_half(self.arena, grid)
-        work.change, work.spare = new_half(self.arena, grid), new_half(self.arena, grid)
-        work.unit_response = new_half(self.arena, grid)
+        work.unit_response, work.known_red = new_half(self.arena, grid), work.direction
         work.blank = <float*>self.arena.zeros((work.span + LANES) * sizeof(float)) + LANES
         work.scratch = <float*>self.arena.zeros((work.threads * SCRATCH_ROWS + 1) * work.span * sizeof(float))
         work.scratch += LANES
@@ -428,11 +175,13 @@ cdef class Solver:
         with nogil:
             self.respond_to_known()
         work.unit_response, work.estimate = work.estimate, work.unit_response
+        work.change = work.estimate
 
-    cdef int run(self, Pass function, int level=0) except -1 nogil:
+    cdef int run(self, Pass function, Update update=NULL, int level=0) except -1 nogil:
         cdef Work* work = &self.work
-        work.run, work.grid = function, self.hierarchy.grids + level
+        work.run, work.update, work.grid = function, update, self.hierarchy.grids + level
         work.band = band_height(work.grid, work.threads)
+        update_seams(work)
         return parallel_for(run_band, work, ceil_div(work.grid.height, work.band), work.threads)
 
     cdef double total(self) noexcept nogil:
@@ -451,13 +200,11 @@ cdef class Solver:
 
     cdef int precondition(self) except -1 nogil:
         cdef int level
-        self.run(presmooth_finest)
-        if self.work.alpha:
-            self.work.residual, self.work.spare = self.work.spare, self.work.residual
+        self.run(presmooth_finest, step_residual if self.work.alpha else <Update>NULL)
         for level in range(1, self.hierarchy.depth - 1):
-            self.run(presmooth, level)
+            self.run(presmooth, NULL, level)
         for level in range(self.hierarchy.depth - 1, 0, -1):
-            self.run(postsmooth, level)
+            self.run(postsmooth, NULL, level)
         return self.run(postsmooth_finest)
 
     cdef int respond_to_known(self) except -1 nogil:
@@ -467,7 +214,7 @@ cdef class Solver:
         return self.precondition()
 
     cdef int converge(self, float tolerance) except -1 nogil:
-        """Conjugate gradients from the current residual; returns how many steps it took."""
+        """Conjugate gradients from the current residual, all but `take_last_step`. Returns how many steps it took."""
         cdef Work* work = &self.work
         cdef double rho, previous_rho = 0, curvature, safety_factor = 1
         cdef int steps
@@ -478,31 +225,29 @@ cdef class Solver:
             if self.largest_estimate() * safety_factor <= tolerance or steps == MAX_ITERATIONS:
                 break
             work.beta = rho / previous_rho if steps else 0
-            self.run(update_direction)
-            work.direction, work.spare = work.spare, work.direction
+            self.run(find_change, turn_direction)
             curvature, previous_rho = self.total(), rho
             if not (curvature > 0 and rho > 0):  # rounding has swamped the operator
                 work.alpha = 0
+                self.precondition()  # as `change` has replaced the estimate
                 break
             work.alpha = rho / curvature
             # A long step shows that the V-cycle underrates some errors, as it does across cut links.
             safety_factor = max(safety_factor, work.alpha * work.alpha)
-        self.run(take_last_step)
         self.iterations += steps
         return steps
 
     cdef int solve(self, float tolerance, float scale) except -1 nogil:
         self.respond_to_known()
-        self.run(take_initial_guess)
-        self.run(find_residual)
+        self.run(find_residual, take_initial_guess)
         self.converge(tolerance)
         # A hole n wide can magnify the residual's rounding by n², so there the result is checked and refined.
-        if scale * FLT_EPSILON * 4.0 ** self.hierarchy.hole_depth > tolerance:
+        if ldexp(scale * FLT_EPSILON, 2 * self.hierarchy.hole_depth) > tolerance:
             for _ in range(MAX_RESTARTS):
-                self.run(find_exact_residual)
+                self.run(find_exact_residual, take_last_step)
                 if self.converge(tolerance) == 0:
                     break
-        return self.run(store)
+        return self.run(store, take_last_step)
 
     def fill(self, Sample[:, :, ::1] image, int channel, float tolerance, float scale):
         """Replace a channel's unknown samples, until their estimated error is within `tolerance`.
