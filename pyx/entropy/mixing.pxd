@@ -11,8 +11,8 @@ cdef extern from "mix4.h" nogil:
     const bint HAS_MIX4
     ctypedef struct Mix4:
         pass
-    int mix4_predict(Mix4* mix, void** models, const int32_t* weights, const short* logit_of)
-    void mix4_learn(const Mix4* mix, void** models, int32_t* weights, int error, int learning_shift, int bit)
+    int mix4_predict(Mix4* mix, void** models, int count, const int32_t* weights, const short* logit_of)
+    void mix4_learn(const Mix4* mix, void** models, int count, int32_t* weights, int error, int learning_shift, int bit)
 
 cdef enum:
     MAX_LOGIT = 3071
@@ -37,11 +37,11 @@ cdef inline int code_mixed(
     cdef int32_t total = 0, probability, error, limit = 1 << 18
     cdef int i
     cdef Mix4 mix
-    if HAS_MIX4 and count == 4:
-        total = mix4_predict(&mix, <void**>models, mixer.weights, tables.logit)
+    if HAS_MIX4 and 3 <= count <= 4:
+        total = mix4_predict(&mix, <void**>models, count, mixer.weights, tables.logit)
         probability = tables.probability[min(max(total, -MAX_LOGIT), MAX_LOGIT) + MAX_LOGIT]
         bit = code_with_probability(coder, probability, bit)
-        mix4_learn(&mix, <void**>models, mixer.weights, (bit << 16) - probability, learning_shift, bit)
+        mix4_learn(&mix, <void**>models, count, mixer.weights, (bit << 16) - probability, learning_shift, bit)
         return bit
     for i in range(count):
         logits[i] = tables.logit[probability_of(models[i]) >> 4]

@@ -38,6 +38,8 @@ cdef struct Links:
 
 cdef struct Grid:
     Py_ssize_t count, width
+    int rows  # of blocks. The nodes are in their order.
+    int32_t* row_starts  # the first node of each row, and then `count`
     uint8_t* shapes
     int32_t* parents  # -1 for a root: a node above the pixels that has no links
     Links* links  # these four are NULL on the grid of pixels
@@ -48,23 +50,28 @@ cdef struct Grid:
     Colour* values  # the same, with this grid's stored values in place
     uint8_t* marks  # not 0 where a value is stored
 
+# Work on the nodes of `grids[0]` from `start` up to `end`. The coarser grid comes next in memory.
+ctypedef void (*Step)(const Grid* grids, int32_t start, int32_t end) noexcept nogil
+ctypedef void (*RowReader)(void* context, int row) noexcept nogil
+
 
 cdef class Cascade:
     cdef Arena arena
-    cdef Grid[MAX_GRIDS] grids
-    cdef int depth, channels
+    cdef Grid[MAX_GRIDS + 1] grids  # an empty one follows the coarsest
+    cdef int depth, channels, threads
     cdef Py_ssize_t width, height
 
     cdef int add_grid(self) except -1
+    cdef int run(self, Step step, int level) except -1 nogil
     cdef void diffuse(self, int level) noexcept nogil
+    cdef int diffuse_and_read(self, int level, RowReader read_row, void* context) except -1 nogil
 
 
 cdef inline int32_t link_of(const Grid* grid, int32_t node, int direction) noexcept nogil:
     if grid.links != NULL:
         return grid.links[node].to[direction]
-    if grid.shapes[node] >> direction & 1:
-        return node
-    return node + (grid.width if direction & 1 else 1) * (1 if direction & 2 else -1)
+    cdef int32_t step = (grid.width if direction & 1 else 1) * (1 if direction & 2 else -1)
+    return node + (step & (grid.shapes[node] >> direction & 1) - 1)
 
 
 cdef inline Links links_of(const Grid* grid, int32_t node) noexcept nogil:

@@ -1,7 +1,7 @@
 # A site is a place where PDE2 may store a colour. Seeds and spots find their own predictions and contexts, and
 # share the syntax, the quantiser and the encoder's choice that are here.
 
-from libc.stdint cimport int32_t, uint32_t, uint8_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
 from libc.stdlib cimport abs
 
 from pyimgcomp._native.entropy.mixing cimport MAX_LOGIT, Logistic, Mixer, code_mixed
@@ -22,6 +22,7 @@ cdef enum:
     SIGNED_BINS = 2 * LENGTH_BINS  # what one sign takes
     BINS = 2 + 2 * SIGNED_BINS
     SLOPE_SHIFT = 6
+    RECIPROCAL_SHIFT = 40
 
 # Takes the place of a coder, to add up what a choice would cost. No model learns from it.
 cdef struct BitCounter:
@@ -44,6 +45,7 @@ cdef struct SiteModels:
 cdef struct Site:
     Colour prediction
     int step, channels, kind
+    uint64_t per_step  # its `reciprocal`
     int least_luma, most_luma
     int[CHROMA_CHANNELS] slopes  # of chroma from luma, fitted around here
     uint8_t[INPUTS] stored_contexts
@@ -129,10 +131,14 @@ cdef inline int code_stored(Sink* sink, SiteModels* models, const Site* site, in
     return code_choice(sink, models.tables, &models.stored_mixers[site.kind], inputs, INPUTS, stored)
 
 
-cdef inline int ratio_class(uint32_t value, uint32_t step, int most) noexcept nogil:
-    """min(bit_length(value // step), most), without the division."""
-    cdef int shift = max(bit_length(value) - bit_length(step), 0)
-    return min(shift + (value >> shift >= step), most)
+cdef inline uint64_t reciprocal(int step) noexcept nogil:
+    """It divides exactly while the dividend times the step is below 2**RECIPROCAL_SHIFT."""
+    return (<uint64_t>1 << RECIPROCAL_SHIFT) // step + 1
+
+
+cdef inline int ratio_class(uint32_t value, uint64_t per_step, int most) noexcept nogil:
+    """min(bit_length(value // step), most)"""
+    return min(bit_length(<uint32_t>(value * per_step >> RECIPROCAL_SHIFT)), most)
 
 
 cdef inline int clamp(int value, int reach) noexcept nogil:
@@ -189,7 +195,7 @@ cdef inline void fit_slopes(Site* site, const Colour* around) noexcept nogil:
                 chroma_change += abs(change)
     for c in range(2):
         site.slopes[c] = clamp(products[c] // (1 + (spread >> SLOPE_SHIFT)), 2 << SLOPE_SHIFT)
-    site.chroma_activity = ratio_class(2 * chroma_change, site.step, 7)
+    site.chroma_activity = ratio_class(2 * chroma_change, site.per_step, 7)
 
 
 cdef inline float squared_error(const Target* target, Colour colour) noexcept nogil:
@@ -247,7 +253,7 @@ cdef inline bint pays_to_store(
     return choose_residual(models, site, target, budget, residual) < budget
 
 
-cdef inline int signed_class(int difference, int step, int reach) noexcept nogil:
+cdef inline int signed_class(int difference, uint64_t per_step, int reach) noexcept nogil:
     """From 0 to 2 * reach: the difference's sign and the bit length of its size in half steps."""
-    cdef int size = ratio_class(2 * abs(difference), step, reach)
+    cdef int size = ratio_class(2 * abs(difference), per_step, reach)
     return reach + (size if difference > 0 else -size)

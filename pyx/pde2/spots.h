@@ -4,6 +4,12 @@
 
 #define TOP_BITS 0x8000800080008000u
 
+#ifdef _MSC_VER
+#define prefetch(at) ((void)(at))
+#else
+#define prefetch __builtin_prefetch
+#endif
+
 /* Each of the 14 taps is four 16-bit channels. */
 INLINE void weigh_taps(const uint64_t *taps, const int16_t *weights, int32_t *totals) {
 #if defined(AVX2_LANES)

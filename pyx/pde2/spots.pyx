@@ -18,7 +18,7 @@ from pyimgcomp._native.pde2.cascade cimport CLOSED, LARGEST, LUMA_REACH, MIDDLE,
 from pyimgcomp._native.pde2.rare_bits cimport code_rare_bit
 from pyimgcomp._native.pde2.sites cimport (
     Residual, Site, SiteModels, Target, clamp, code_residual, code_stored, fit_slopes, mark_of, pays_to_store,
-    ratio_class, reconstruct, signed_class, squared_error,
+    ratio_class, reciprocal, reconstruct, signed_class, squared_error,
 )
 from pyimgcomp._native.pde2.tonal cimport Targets
 from pyimgcomp._native.runtime.arena cimport Arena
@@ -27,6 +27,7 @@ from pyimgcomp._native.runtime.workers cimport ceil_div, check_interrupt
 
 cdef extern from "spots.h" nogil:
     const uint64_t TOP_BITS
+    void prefetch(const void* at)
     void weigh_taps(const uint64_t* taps, const short* weights, int32_t* totals)
 
 # The neighbours that a spot is predicted from. The first six come before it.
@@ -56,6 +57,8 @@ cdef struct Spots:
     Grid grid
     Py_ssize_t height
     int step, channels
+    uint64_t per_step
+    Reader* reader
     # The encoder's.
     const Colour* colours
     float inverse_lambda
@@ -127,23 +130,24 @@ cdef inline void describe(const Spots* spots, int32_t here, Surroundings* near, 
         correction_sum += abs(site.prediction.channel[i] - diffused[here].channel[i])
         contrast_sum += abs(diffused[near.at[<int>E]].channel[i] - diffused[near.at[<int>W]].channel[i])
         contrast_sum += abs(diffused[near.at[<int>S]].channel[i] - diffused[near.at[<int>N]].channel[i])
-    cdef int correction = ratio_class(8 * correction_sum, site.step, 7)
-    cdef int contrast = ratio_class(2 * contrast_sum, site.step, 7)
+    cdef int correction = ratio_class(8 * correction_sum, site.per_step, 7)
+    cdef int contrast = ratio_class(2 * contrast_sum, site.per_step, 7)
     site.kind = (closed != 0) + 2 * (pattern & 3)
     site.stored_contexts[0] = pattern << 2 | correction >> 1
     site.stored_contexts[1] = (correction << 3 | contrast) << 2 | (closed != 0) << 1 | (pattern & 3 != 0)
     site.stored_contexts[2] = outline % 61 * 4 + (pattern & 3)
     site.stored_contexts[3] = (
-        signed_class(near.taps[<int>W].channel[0], site.step, 3) * 7
-        + signed_class(near.taps[<int>N].channel[0], site.step, 3)
-    ) * 5 + signed_class(near.taps[<int>NW].channel[0], site.step, 2)
+        signed_class(near.taps[<int>W].channel[0], site.per_step, 3) * 7
+        + signed_class(near.taps[<int>N].channel[0], site.per_step, 3)
+    ) * 5 + signed_class(near.taps[<int>NW].channel[0], site.per_step, 2)
     site.luma_contexts[3] = near.group * 8 + contrast
 
 
 cdef inline void describe_value(const Spots* spots, int32_t here, const Surroundings* near, Site* site) noexcept nogil:
     cdef const Colour* values = spots.grid.values
     cdef const uint8_t* marks = spots.grid.marks
-    cdef int luma = site.prediction.channel[0], step = site.step, activity = 0, least = LARGEST, most = 0, i
+    cdef uint64_t per_step = site.per_step
+    cdef int luma = site.prediction.channel[0], activity = 0, least = LARGEST, most = 0, i
     cdef Colour[4] around = [
         values[near.at[<int>W]], values[near.at[<int>N]], values[near.at[<int>E]], values[near.at[<int>S]]
     ]
@@ -154,12 +158,13 @@ cdef inline void describe_value(const Spots* spots, int32_t here, const Surround
         least, most = min(least, around[i].channel[0]), max(most, around[i].channel[0])
     site.earlier_marks[0], site.earlier_marks[1] = marks[near.at[<int>W]], marks[near.at[<int>N]]
     site.luma_contexts[0] = (
-        signed_class(around[0].channel[0] - luma, step, 5) * 11 + signed_class(around[1].channel[0] - luma, step, 5)
+        signed_class(around[0].channel[0] - luma, per_step, 5) * 11
+        + signed_class(around[1].channel[0] - luma, per_step, 5)
     ) * 2 + (site.kind & 1)
     site.luma_contexts[1] = (
-        signed_class(spots.grid.diffused[here].channel[0] - luma, step, 4) * 5
-        + ratio_class(max(luma - least, 0), step, 4)
-    ) * 5 + ratio_class(max(most - luma, 0), step, 4)
+        signed_class(spots.grid.diffused[here].channel[0] - luma, per_step, 4) * 5
+        + ratio_class(max(luma - least, 0), per_step, 4)
+    ) * 5 + ratio_class(max(most - luma, 0), per_step, 4)
     site.luma_contexts[2] = min(activity, 31) * 8 + (luma >> 10)
 
 
@@ -239,7 +244,10 @@ cdef inline void code_spot(Coder* coder, Spots* spots, int x, int y) noexcept no
         if isolated and not code_rare_bit(coder, &spots.isolated, False):
             return
     locate(spots, x, y, near.at)
-    site.step, site.channels = spots.step, spots.channels
+    if Coder is Reader and y + 2 < spots.height:  # the next row's spots are likely to be near this one's
+        prefetch(spots.grid.diffused + here + 2 * spots.grid.width)
+        prefetch(spots.grid.values + here + 2 * spots.grid.width)
+    site.step, site.per_step, site.channels = spots.step, spots.per_step, spots.channels
     site.least_luma, site.most_luma = MIDDLE - LUMA_REACH, MIDDLE + LUMA_REACH
     if Coder is Writer:
         target, distortion = target_at(spots, here), distortion_at(spots, here)
@@ -275,23 +283,19 @@ cdef inline bint follows_spots(const Spots* spots, int start, int end, int y) no
     return found != 0
 
 
-cdef int code_rows(Coder* coder, Spots* spots) except -1 nogil:
-    cdef int width = spots.grid.width, run, start, end, x, y
+cdef void code_row(Coder* coder, Spots* spots, int y) noexcept nogil:
+    cdef int width = spots.grid.width, run, start, end, x
     cdef float gain
-    for y in range(spots.height):
-        if y % ROWS_BETWEEN_CHECKS == 0:
-            check_interrupt()
-        for run in range(ceil_div(width, RUN)):
-            start, end, gain = run * RUN, min((run + 1) * RUN, width), 0
-            if not follows_spots(spots, start, end, y):
-                if Coder is Writer:
-                    for x in range(start, end):
-                        gain += max(distortion_at(spots, y * width + x) - LONE_SPOT_BITS, 0)
-                if not code_rare_bit(coder, &spots.run, gain > RUN_BITS):
-                    continue
-            for x in range(start, end):
-                code_spot(coder, spots, x, y)
-    return 0
+    for run in range(ceil_div(width, RUN)):
+        start, end, gain = run * RUN, min((run + 1) * RUN, width), 0
+        if not follows_spots(spots, start, end, y):
+            if Coder is Writer:
+                for x in range(start, end):
+                    gain += max(distortion_at(spots, y * width + x) - LONE_SPOT_BITS, 0)
+            if not code_rare_bit(coder, &spots.run, gain > RUN_BITS):
+                continue
+        for x in range(start, end):
+            code_spot(coder, spots, x, y)
 
 
 cdef void code_weights(Coder* coder, Spots* spots) noexcept nogil:
@@ -315,7 +319,7 @@ cdef void code_weights(Coder* coder, Spots* spots) noexcept nogil:
 cdef Spots* new_spots(Arena arena, Cascade cascade, int step) except NULL:
     cdef Spots* spots = <Spots*>arena.zeros(sizeof(Spots))
     spots.sites.tables, spots.grid, spots.height = logistic_tables(), cascade.grids[0], cascade.height
-    spots.step, spots.channels = step, cascade.channels
+    spots.step, spots.per_step, spots.channels = step, reciprocal(step), cascade.channels
     return spots
 
 
@@ -328,7 +332,7 @@ def write(Writers writers, Targets targets, int step, short[:, ::1] weights, bin
     cdef Arena arena = Arena()
     cdef Spots* spots = new_spots(arena, targets.cascade, step)
     cdef double[:, :, ::1] moments = np.zeros((GROUPS, TAPS, TAPS + 1))
-    cdef int group, i
+    cdef int group, i, y
     if (weights.shape[0], weights.shape[1]) != (GROUPS, TAPS):
         raise ValueError(f"there must be {GROUPS}×{TAPS} weights")
     for group in range(GROUPS):
@@ -338,15 +342,25 @@ def write(Writers writers, Targets targets, int step, short[:, ::1] weights, bin
     spots.moments = &moments[0, 0, 0] if fitting else NULL
     with nogil:
         code_weights(writers.streams, spots)
-        code_rows(writers.streams, spots)
+        for y in range(spots.height):
+            if y % ROWS_BETWEEN_CHECKS == 0:
+                check_interrupt()
+            code_row(writers.streams, spots, y)
         if fitting:
             for group in range(GROUPS):
                 fit_weights(&moments[group, 0, 0], &weights[group, 0])
 
 
+cdef void read_row(void* context, int row) noexcept nogil:
+    cdef Spots* spots = <Spots*>context
+    code_row(spots.reader, spots, row)
+
+
 def read(Readers readers, Cascade cascade, int step):
+    """Also diffuses the seeds to the pixels."""
     cdef Arena arena = Arena()
     cdef Spots* spots = new_spots(arena, cascade, step)
+    spots.reader = readers.streams
     with nogil:
-        code_weights(readers.streams, spots)
-        code_rows(readers.streams, spots)
+        code_weights(spots.reader, spots)
+        cascade.diffuse_and_read(0, read_row, spots)

@@ -139,6 +139,14 @@ def test_tiles_meet_and_ignore_the_thread_count(shape):
     np.testing.assert_array_equal(pyimgcomp.decode(data, threads=3), decoded)
 
 
+@pytest.mark.parametrize("shape", [(201, 263), (9, 1024), (1023, 21), (130, 130)])
+def test_threads_share_one_tile(shape):
+    data = encode(picture(*shape), effort=1, quality=85)
+    decoded = pyimgcomp.decode(data, threads=1)
+    for threads in (2, 3, 16):
+        np.testing.assert_array_equal(pyimgcomp.decode(data, threads=threads), decoded)
+
+
 @pytest.mark.parametrize(
     ("payload", "message"),
     [(b"\x00\x00\x01", "step is 0"), (b"\xff\x7f\x01\x01", "quality is 16383"), (b"\x00\x01\x01\x00", "cut short")],

@@ -75,7 +75,8 @@ def _describe(payload: bytes) -> dict[str, Any]:
 def _decode(payload: bytes, frame: Frame, *, threads: int) -> Pixels:
     step, tiles = _parse(payload, frame)
     pixels = np.empty((frame.height, frame.width, frame.channels), np.uint8)
-    run_all([partial(decode_tile, stream, step, pixels[window]) for window, stream in tiles], threads)
+    threads_each = max(threads // len(tiles), 1)
+    run_all([partial(decode_tile, stream, step, pixels[window], threads_each) for window, stream in tiles], threads)
     return without_lone_channel(pixels)
 
 
@@ -86,7 +87,7 @@ def _illustrate(data: bytes, decoded: Bytes) -> tuple[str, Bytes]:
     sheet, seed_count, spot_count = 192 + decoded // 4, 0, 0
     for window, stream in tiles:
         tile = sheet[window]
-        cuts, cascade = read_tile(stream, step, tile.shape[0], tile.shape[1], found.frame.channels)
+        cuts, cascade = read_tile(stream, step, tile.shape[0], tile.shape[1], found.frame.channels, threads=1)
         seeds, spots = cascade.stored()
         tile[spots], tile[cuts > 0], tile[seeds] = (255, 140, 0), (0, 0, 0), (0, 60, 255)
         seed_count, spot_count = seed_count + int(seeds.sum()), spot_count + int(spots.sum())

@@ -82,16 +82,17 @@ def _encode_with_cuts(pixels: Bytes, colours: Colours, cuts: Bytes, setting: Set
     return Coded(stream.finish(), squared_error(pixels, decoded))
 
 
-def read_tile(data: bytes, step: int, height: int, width: int, channels: int) -> tuple[Bytes, Cascade]:
+def read_tile(data: bytes, step: int, height: int, width: int, channels: int, threads: int) -> tuple[Bytes, Cascade]:
     """The cuts, and the cascade with every value in place."""
     stream = Readers(data, 1)
     cuts = cut_coder.read(stream, height, width)
-    cascade = Cascade(cuts, channels)
+    cascade = Cascade(cuts, channels, threads)
     seeds.read(stream, cascade, step)
     spots.read(stream, cascade, step)
     stream.finish()
     return cuts, cascade
 
 
-def decode_tile(data: bytes, step: int, out: Bytes) -> None:
-    colour.to_pixels(read_tile(data, step, *out.shape)[1], out)
+def decode_tile(data: bytes, step: int, out: Bytes, threads: int) -> None:
+    height, width, channels = out.shape
+    colour.to_pixels(read_tile(data, step, height, width, channels, threads)[1], out)
