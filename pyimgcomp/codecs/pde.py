@@ -49,16 +49,20 @@ def _encode(
     mask = edges.find_edges(image, _gaussian(sigma), threshold, detector == "zero-crossing", threads)
     anchors.add_grid_anchors(mask, anchor_spacing)
     anchors.add_block_anchors(mask, image, block_size, variance_threshold, threads)
-    samples = anchors.gather(image, _with_frame(mask.copy()))
-    weights = _gaussian(sigma / 2 if len(samples) > 1 else 0)
     jobs: list[Callable[[], Any]] = [
         partial(jbig.encode_bits, mask.view(np.bool_)),
-        partial(lloyd_max.quantize, samples, weights, levels),
+        partial(_stored_samples, image, mask, sigma, levels),
     ]
-    stream, _ = run_all(jobs, threads)
+    stream, samples = run_all(jobs, threads)
     height, width = mask.shape
     header = _HEADER.pack(_MAGIC, width, height, sigma, threshold, levels, len(stream))
     return b"".join([header, stream, _COUNT.pack(len(samples)), samples.data])
+
+
+def _stored_samples(image: Bytes, mask: Bytes, sigma: float, levels: int) -> Bytes:
+    samples = anchors.gather(image, _with_frame(mask.copy()))
+    lloyd_max.quantize(samples, _gaussian(sigma / 2 if len(samples) > 1 else 0), levels)
+    return samples
 
 
 @lru_cache(8)
