@@ -40,7 +40,7 @@ LEVEL_FLAGS = {"": [], "avx2": AVX2_FLAGS, "avx512": AVX512_FLAGS}  # the portab
 AVX512_CORES = {"comp40.codewords"}  # the others measure no faster
 # For a special build, such as the fuzzer's: each core is compiled just once, with these flags last.
 SPECIAL_FLAGS = os.environ.get("PYIMGCOMP_CFLAGS", "").split()
-# For a clone: each core is compiled only for the level at which this processor will run it.
+# For a clone: each core is compiled only for the vector levels that this processor has, or portably if it has none.
 NATIVE_ONLY = os.environ.get("PYIMGCOMP_LEVELS") == "native"
 # For the demo: only these folders of `pyx/` are compiled, and any core that was compiled in place before.
 ONLY_FOLDERS = os.environ.get("PYIMGCOMP_CORES", "").split()
@@ -85,7 +85,8 @@ def is_wanted(level: str, core: str) -> bool:
     if not (NATIVE_ONLY and processor.exists()) or core not in CORES:
         return True
     features = set(processor.read_text().split())
-    return level == [name for name in levels_of(core) if LEVEL_NEEDS[name] <= features][-1]
+    runnable = [name for name in levels_of(core) if LEVEL_NEEDS[name] <= features]
+    return level in (runnable[1:] or runnable)
 
 
 def header_folders(source: Path) -> list[Path]:
