@@ -10,7 +10,7 @@ DEMO_CORES := runtime entropy metrics blocks
 BUILD_REQUIREMENTS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 
-.PHONY: demo test lint bench fuzz wheel build build-all clean
+.PHONY: demo test lint bench fuzz wheel aarch64 build build-all clean
 
 demo: $(VENV)/.built-demo
 	$(BIN)/pyimgcomp demo
@@ -40,6 +40,10 @@ ifeq ($(shell uname),Linux)
 else
 	mkdir wheelhouse && cp dist/*.whl wheelhouse
 endif
+
+# An ARM wheel, cross-built and then run under emulation beside this build.
+aarch64: build $(VENV)/.group-test
+	$(BIN)/python -m tools.aarch64 $(ARGS)
 
 # Only the CPU level that this processor will run, or every level.
 build: $(VENV)/.built-native

@@ -1,0 +1,1 @@
+"""Programs that train the shipped tables and check other platforms. They are not installed."""
