@@ -57,7 +57,7 @@ def tree(image: object, loss: float = 0, cell: int = 64) -> Tree:
     y, x = y[order := np.argsort(place)], x[order]
     # Every larger cell that starts at a leaf's corner is split there, just before that leaf.
     level, corner = levels[y, x], y | x | 1 << top_level
-    counts = np.column_stack([np.log2(corner & -corner).astype(np.intp) - level, level > 0])
+    counts = np.column_stack([np.bitwise_count((corner & -corner) - 1).astype(np.intp) - level, level > 0])
     bits = np.tile(np.array([1, 0], np.uint8), len(level)).repeat(counts.ravel())
     return Tree(bits, without_lone_channel(painted)[y, x].astype(pixels.dtype))
 
