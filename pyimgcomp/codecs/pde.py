@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 from pyimgcomp._native.diffusion import multigrid
 from pyimgcomp._native.pde import anchors, edges, gauss_seidel, lloyd_max
 from pyimgcomp.codecs import jbig
+from pyimgcomp.codecs.jbig._stream import Entity
+from pyimgcomp.codecs.jbig._stream import parse as parse_jbig
 from pyimgcomp.core.arrays import Bits, Bytes
 from pyimgcomp.core.elementary import exp
 from pyimgcomp.core.errors import FormatError, FormatWarning, warn
@@ -87,12 +89,11 @@ def _with_frame(mask: Bytes) -> Bytes:
 @dataclass(frozen=True)
 class _File:
     info: Info
-    mask: bytes
+    mask: list[Entity]
     samples: Bytes
 
     def known(self) -> Bytes:
-        size = self.info.width * self.info.height
-        known = _with_frame(jbig.decode_bits(self.mask, max_pixels=size).view(np.uint8))
+        known = _with_frame(jbig._decode_plane(self.mask, 0, "auto"))
         if (count := np.count_nonzero(known)) != len(self.samples) // 3:
             raise FormatError(f"the mask marks {count} pixels, but there are {len(self.samples) // 3} samples")
         return known
@@ -117,8 +118,7 @@ def _parse(data: bytes, max_pixels: int | None) -> _File:
         raise FormatError(f"the sample count is {count}; {width}x{height} needs {frame} to {width * height}")
     if (found := len(data) - start) < 3 * count:
         raise FormatError(f"{count} samples need {3 * count} bytes, found {found}; the file is cut short")
-    mask = data[_HEADER.size : start - _COUNT.size]
-    _check_mask(mask, width, height)
+    mask = _parse_mask(data[_HEADER.size : start - _COUNT.size], width, height)
     if found > 3 * count:
         warn(f"{found - 3 * count} bytes after the last sample were ignored", FormatWarning)
     # Through text, so that a stored 0.8 reads as 0.8.
@@ -127,15 +127,17 @@ def _parse(data: bytes, max_pixels: int | None) -> _File:
     return _File(info, mask, np.frombuffer(data, np.uint8, 3 * count, start))
 
 
-def _check_mask(mask: bytes, width: int, height: int) -> None:
+def _parse_mask(stream: bytes, width: int, height: int) -> list[Entity]:
     try:
-        found = jbig._describe(mask)
+        entities = parse_jbig(stream, None)
     except FormatError as error:
         raise FormatError(f"in the mask, {error}") from None
+    found = entities[-1].header
     if (found.width, found.height) != (width, height):
         raise FormatError(f"the mask is {found.width}x{found.height}, but the header says {width}x{height}")
-    if found.bit_depth != 1:
-        raise FormatError(f"the mask has {found.options['planes']} bit planes instead of one")
+    if found.planes != 1:
+        raise FormatError(f"the mask has {found.planes} bit planes instead of one")
+    return entities
 
 
 def _describe(data: bytes) -> Info:
