@@ -52,10 +52,10 @@ def _encode(
     anchors.add_grid_anchors(mask, anchor_spacing)
     anchors.add_block_anchors(mask, image, block_size, variance_threshold, threads)
     jobs: list[Callable[[], Any]] = [
-        partial(jbig.encode_bits, mask.view(np.bool_)),
         partial(_stored_samples, image, mask, sigma, levels),
+        partial(jbig.encode_bits, mask.view(np.bool_)),
     ]
-    stream, samples = run_all(jobs, threads)
+    samples, stream = run_all(jobs, threads)
     height, width = mask.shape
     header = _HEADER.pack(_MAGIC, width, height, sigma, threshold, levels, len(stream))
     return b"".join([header, stream, _COUNT.pack(len(samples)), samples.data])

@@ -44,23 +44,31 @@ cdef inline void emit(QmEncoder* coder, int count) noexcept nogil:
     coder.low &= (<uint64_t>1 << (16 + coder.pending)) - 1
 
 
-cdef inline void put_symbol(
+cdef inline void put_any_symbol(
     QmEncoder* coder, uint32_t* context, const uint32_t* transitions, uint32_t symbol
 ) noexcept nogil:
+    """Without a branch on the symbol, for where that would be a coin toss."""
     cdef uint32_t word = context[0], lsz = word >> 16
     cdef uint32_t lower = coder.interval - lsz, is_lps = (word ^ symbol) & 1
-    if likely_true((lower >> 15) > (is_lps << 1)):
-        coder.interval = lower
-        return
     cdef uint32_t upper = -(is_lps ^ (lower < lsz))
     cdef uint32_t interval = lower ^ ((lower ^ lsz) & upper)
     cdef int shift = leading_zeros(interval) - 16
-    context[0] = transitions[2 * (word & 0xFF) + is_lps]
+    context[0] = word ^ (word ^ transitions[2 * (word & 0xFF) + is_lps]) & -<uint32_t>(shift != 0)
     coder.low = (coder.low + (lower & upper)) << shift
     coder.interval = interval << shift
     coder.pending += shift
     if coder.pending >= 32:
         emit(coder, 4)
+
+
+cdef inline void put_symbol(
+    QmEncoder* coder, uint32_t* context, const uint32_t* transitions, uint32_t symbol
+) noexcept nogil:
+    cdef uint32_t lower = coder.interval - (context[0] >> 16), is_lps = (context[0] ^ symbol) & 1
+    if likely_true((lower >> 15) > (is_lps << 1)):
+        coder.interval = lower
+    else:
+        put_any_symbol(coder, context, transitions, symbol)
 
 
 cdef inline void put_mps_run(

@@ -11,8 +11,8 @@ from libc.stdint cimport uint32_t, uint64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
 from pyimgcomp._native.jbig.qm cimport (
-    QmDecoder, QmEncoder, finish_encoding, get_symbol, put_mps_run, put_symbol, skip_mps_run, start_decoding,
-    start_encoding,
+    QmDecoder, QmEncoder, finish_encoding, get_symbol, put_any_symbol, put_mps_run, put_symbol, skip_mps_run,
+    start_decoding, start_encoding,
 )
 from pyimgcomp._native.runtime.arena cimport Arena
 from pyimgcomp._native.runtime.simd cimport leading_zeros
@@ -27,6 +27,7 @@ cdef enum:
     CONTEXTS = 1024
     MARGIN = 5  # blank words on each side of a row: the adaptive pixel may be 127 to the left
     MAX_OFFSET = 127
+    NOISY_PIXELS_A_BYTE = 40
     WINDOW_X = 47  # the bit of a window that lies over the pixel being coded
 
 # Each template gets its own compiled copy of the row loops; the types only name them.
@@ -44,6 +45,7 @@ cdef struct Rows:
     uint32_t* two_above
     Py_ssize_t width
     bint two_line
+    bint is_noisy  # the encoder's guess, from what the row above cost
     int offset  # of the adaptive pixel, to the left; 0 when it is in its default place
 
 
@@ -93,16 +95,17 @@ cdef void encode_row(
 ) noexcept nogil:
     cdef QmEncoder coder = shared[0]
     cdef uint64_t here, above, two_above, colour, spread
-    cdef uint32_t active, context
+    cdef uint32_t active, run_context, context
     cdef Py_ssize_t i, x
     cdef int remaining, run, step
+    cdef bint is_noisy = rows.is_noisy
     cdef bint runs = Template is not Moved or rows.offset <= 16
     for i in range(ceil_div(rows.width, 32)):
         here = window(rows.current + i)
         above, two_above = window(rows.above + i), window(rows.two_above + i)
         remaining = <int>min(32, rows.width - 32 * i)
         colour = -(here >> WINDOW_X & above >> WINDOW_X & 1)
-        context = colour & (CONTEXTS - 1)
+        run_context = colour & (CONTEXTS - 1)
         spread = (here ^ colour) | (here ^ colour) >> 1 | (here ^ colour) >> 2
         if Template is not ThreeLines:
             spread |= spread >> 2 | (here ^ colour) >> min(rows.offset, 16)
@@ -111,9 +114,9 @@ cdef void encode_row(
             active = 0xFFFFFFFFU
         x = 32 * i
         while remaining:
-            if active >> 30 == 0 and (contexts[context] ^ colour) & 1 == 0:
+            if active >> 30 == 0 and (contexts[run_context] ^ colour) & 1 == 0:
                 run = min(leading_zeros(active) if active else 32, remaining)
-                put_mps_run(&coder, contexts + context, transitions, run)
+                put_mps_run(&coder, contexts + run_context, transitions, run)
                 remaining -= run
                 if not remaining:
                     break
@@ -125,14 +128,13 @@ cdef void encode_row(
             # Up to the next two quiet pixels in a row.
             run = max(1, min(leading_zeros(~(active | active << 1) | 1), remaining))
             for step in range(run):
-                put_symbol(
-                    &coder,
-                    contexts + context_of(
-                        template, rows, x + step, history(template, rows, here, x + step), above, two_above
-                    ),
-                    transitions,
-                    here >> WINDOW_X,
+                context = context_of(
+                    template, rows, x + step, history(template, rows, here, x + step), above, two_above
                 )
+                if is_noisy:
+                    put_any_symbol(&coder, contexts + context, transitions, here >> WINDOW_X)
+                else:
+                    put_symbol(&coder, contexts + context, transitions, here >> WINDOW_X)
                 here <<= 1
                 above <<= 1
                 two_above <<= 1
@@ -293,8 +295,10 @@ cdef class Encoder(Layer):
     cdef Py_ssize_t encode_rows(self, QmEncoder* coder, Py_ssize_t y, Py_ssize_t end, uint8_t* full) except -1:
         cdef const uint32_t* transitions = &self.transitions[0]
         cdef bint typical = False
+        cdef const uint8_t* start
         with nogil:
             while y < end and coder.out <= full:
+                start = coder.out
                 pack_row(&self.pixels[y, 0], self.rows.current, self.rows.width)
                 if self.typical_prediction:
                     typical = memcmp(self.rows.current, self.rows.above, self.row_bytes) == 0
@@ -310,6 +314,7 @@ cdef class Encoder(Layer):
                     encode_row(<TwoLines>0, coder, &self.rows, self.contexts, transitions)
                 else:
                     encode_row(<ThreeLines>0, coder, &self.rows, self.contexts, transitions)
+                self.rows.is_noisy = (coder.out - start) * NOISY_PIXELS_A_BYTE > self.rows.width
                 self.next_row(y)
                 y += 1
         return y
