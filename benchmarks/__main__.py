@@ -26,7 +26,6 @@ SUITES = (
     "lossless.quick",
     "lossless.scaling",
     "video",
-    "video.hd",
     "recording",
     "vcf",
     "commands",

@@ -3,46 +3,42 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pyimgcomp.core.arrays import Bytes
+from pyimgcomp._native.video.background import robust_mean
 from pyimgcomp.video._frames import Planes
 
-_MEDIAN_OF, _MEAN_OF = 9, 40
-# In levels: further than this from the median, a sample is something that moved, not noise.
-_NOISE_REACH = 10
 _CUT_RATIO, _CUT_LEVELS = 3, 10
+_STALE_LEVELS, _STALE_SHARE = 4, 0.25
 
 
-def estimate(frames: Sequence[Planes]) -> tuple[Planes, float]:
+def estimate(frames: Sequence[Planes], most: int, threads: int) -> tuple[Planes, float]:
     """Each sample's mean over the frames in which it is near its median, and the share of samples that are."""
-    frames = _spread(frames, _MEAN_OF)
-    means, shares = zip(*(_robust_mean(planes) for planes in zip(*frames, strict=True)), strict=True)
-    return tuple(means), shares[0]
+    if len(frames) > most:
+        frames = [frames[(2 * n + 1) * len(frames) // (2 * most)] for n in range(most)]
+    means, shares = zip(*(robust_mean(planes, threads) for planes in zip(*frames, strict=True)), strict=True)
+    return means, shares[0]
 
 
-def _spread(frames: Sequence[Planes], most: int) -> list[Planes]:
-    return [frames[(2 * n + 1) * len(frames) // (2 * most)] for n in range(most)] if len(frames) > most else [*frames]
+def sample_of(planes: Planes) -> NDArray[np.int16]:
+    """A few thousand luma samples."""
+    stride = max(1, len(planes[0]) // 48)
+    return planes[0][::stride, ::stride].astype(np.int16)
 
 
-def _robust_mean(planes: Sequence[Bytes]) -> tuple[Bytes, float]:
-    ranked = [plane for (plane,) in _spread([(plane,) for plane in planes], _MEDIAN_OF)]
-    for turn in range(len(ranked)):  # a sorting network, which NumPy runs on whole planes at once
-        for n in range(turn % 2, len(ranked) - 1, 2):
-            ranked[n : n + 2] = np.minimum(ranked[n], ranked[n + 1]), np.maximum(ranked[n], ranked[n + 1])
-    median = ranked[len(ranked) // 2]
-    lowest = np.maximum(median, _NOISE_REACH) - np.uint8(_NOISE_REACH)
-    total, count = np.zeros(median.shape, np.uint16), np.zeros(median.shape, np.uint8)
-    for plane in planes:
-        near = (plane - lowest <= 2 * _NOISE_REACH).view(np.uint8)
-        total += plane * near
-        count += near
-    return ((total + count // 2) // count).astype(np.uint8), int(count.sum()) / (count.size * len(planes))
+def is_stale(background_sample: NDArray[np.int16], coming: Sequence[Planes]) -> bool:
+    """Whether much of the scene now stays unlike the background, as after a change of light.
+
+    A new background for less costs more than it saves, since frames hand small changes on to each other.
+    """
+    differences = np.array([sample_of(planes) for planes in coming[:: max(len(coming) // 3, 1)]]) - background_sample
+    is_off = (differences.min(axis=0) >= _STALE_LEVELS) | (differences.max(axis=0) <= -_STALE_LEVELS)
+    return bool(is_off.mean() > _STALE_SHARE)
 
 
 def change(before: Planes, after: Planes) -> float:
     """The mean difference in luma, from a sample."""
-    stride = max(1, len(before[0]) // 48)
-    return float(np.abs(before[0][::stride, ::stride].astype(np.int16) - after[0][::stride, ::stride]).mean())
+    return float(np.abs(sample_of(before) - sample_of(after)).mean())
 
 
 def is_cut(this_change: float, usual_change: float) -> bool:

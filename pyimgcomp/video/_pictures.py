@@ -1,85 +1,68 @@
-"""Coding one segment's pictures with the block coder."""
+"""Decoding a segment's payloads, and what its encoder has in common with that."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import TypeVar
-
-from pyimgcomp._native.blocks.masking import Weights
-from pyimgcomp._native.blocks.tiles import Tile
+from pyimgcomp._native.blocks.deblock import deblock
+from pyimgcomp._native.blocks.inter.pictures import Picture, PictureDecoder
 from pyimgcomp.codecs._blocks import filters
-from pyimgcomp.codecs._blocks.filters import Filters
-from pyimgcomp.codecs._blocks.fitting import Fitter
-from pyimgcomp.codecs._blocks.priors import starting_state
-from pyimgcomp.codecs._blocks.settings import EFFORTS, MAX_STEP, Effort, inverse_lambda_for
-from pyimgcomp.codecs._blocks.tiling import for_each_tile
+from pyimgcomp.codecs._blocks.filters import STRENGTHS, Filters
 from pyimgcomp.core.errors import FormatError
-from pyimgcomp.core.fields import Cursor, varint, with_length
+from pyimgcomp.core.fields import Cursor
 from pyimgcomp.video._frames import Planes
-from pyimgcomp.video._references import STEP_UNIT, Plan, References, Shape
-
-T = TypeVar("T")
-
-_FIRST_BACKGROUND, _NEW_BACKGROUND = EFFORTS[4], EFFORTS[2]
-_FRAME_EFFORT = Effort(smallest=3, halvings=0, angle_gap=16, candidates=1, transforms=0, patience=1.02)
+from pyimgcomp.video._headers import CONTEXTS, Headers, Parameters, step_at
+from pyimgcomp.video._priors import starting_states
+from pyimgcomp.video._references import References, Shape
 
 
-class _Segment(References):
-    def __init__(self, shape: Shape, threads: int) -> None:
-        super().__init__(shape)
-        self.threads, priors = threads, starting_state(False)
-        # Backgrounds and frames are so unlike that each trains its own models.
-        self.background_tiles = [Tile(bounds, priors) for bounds in self.tile_bounds()]
-        self.frame_tiles = [Tile(bounds, priors) for bounds in self.tile_bounds()]
+class Segment:
+    def __init__(self, shape: Shape, parameters: Parameters, threads: int) -> None:
+        self.references, self.parameters, self.threads = References(shape), parameters, threads
+        self.most_tiles = parameters.columns * parameters.rows
 
-    def run(self, tiles: list[Tile], work: Callable[[Tile, int], T]) -> list[T]:
-        return for_each_tile([partial(tiles.__getitem__, n) for n in range(len(tiles))], work, self.threads)
+    def planes(self) -> Planes:
+        """The frame of the last payload, in arrays that the caller may keep."""
+        return self.references.shown.byte_planes(self.threads)
 
-
-class SegmentEncoder(_Segment):
-    def __init__(self, shape: Shape, threads: int) -> None:
-        super().__init__(shape, threads)
-        self.source, self.weights = self.new_canvas(), Weights()
-
-    def encode(self, frame: Planes, step: float, background: Planes | None, background_step: float) -> bytes:
-        """A frame's payload, with a new background before it if one is given."""
-        coded = []
-        if background is not None:
-            effort, thoroughness = (_NEW_BACKGROUND, 1) if self.background else (_FIRST_BACKGROUND, 2)
-            plan = self.start_background()
-            coded.append(self._code(self.background_tiles, background, background_step, effort, thoroughness, plan))
-        coded.append(self._code(self.frame_tiles, frame, step, _FRAME_EFFORT, 0, self.start_frame()))
-        return b"".join([varint(background is not None), *coded])
-
-    def _code(
-        self, tiles: list[Tile], planes: Planes, step: float, effort: Effort, thoroughness: int, plan: Plan
-    ) -> bytes:
-        canvas, tools, references = plan
-        units = min(max(round(step / STEP_UNIT), 1), MAX_STEP // STEP_UNIT)
-        inverse_lambda = inverse_lambda_for(units * STEP_UNIT)
-        self.source.load_planes(planes)
-        canvas.set_quantizer(units * STEP_UNIT)
-        settings = tools, references, effort.for_search(), self.weights, inverse_lambda
-        streams = self.run(tiles, lambda tile, _: tile.encode(self.source, canvas, *settings))
-        fitted = Fitter(self.source, canvas, self.weights, inverse_lambda, self.threads).fit(thoroughness)
-        return b"".join([varint(units), fitted.pack(), *map(with_length, streams)])
+    def deblock(self, picture: Picture, tiles: int) -> None:
+        """A picture with few tiles has too little in it to share among many threads."""
+        deblock(picture, 0, STRENGTHS[self.parameters.luma_strength], min(self.threads, tiles))
+        if self.references.shape.colour:
+            deblock(picture, 1, STRENGTHS[self.parameters.chroma_strength], min(self.threads, tiles))
 
 
-class SegmentDecoder(_Segment):
+class SegmentDecoder(Segment):
     def __init__(self, shape: Shape, parameters: bytes, threads: int) -> None:
-        super().__init__(shape, threads)
+        super().__init__(shape, Parameters.parse(parameters, shape), threads)
+        blank = self.references.new_picture()
+        self._coder = PictureDecoder(blank, self.most_tiles, starting_states(), CONTEXTS, threads)
+        self._headers = Headers(self._coder, shape, self.parameters)
 
     def decode(self, payload: bytes) -> None:
-        """The frame becomes the first of `recent`."""
-        cursor = Cursor(payload)
-        if cursor.number("number of backgrounds", 0, 1):
-            self._decode(cursor, self.background_tiles, self.start_background())
-        self._decode(cursor, self.frame_tiles, self.start_frame())
-        if cursor.rest():
-            raise FormatError("bytes follow the end of a frame")
+        """A payload holds the pictures that its frame still lacks, which may be none."""
+        if self.references.gap != 0:
+            cursor = Cursor(payload)
+            streams = cursor.number("number of streams", 1, self.most_tiles) if self.most_tiles > 1 else 1
+            self._coder.open_packet(cursor.rest(), streams)
+            may_be_background = True
+            while self.references.gap != 0:
+                self._decode_picture(streams, may_be_background)
+                may_be_background = False
+            self._coder.close_packet()
+        elif payload:
+            raise FormatError("a frame that is already decoded has a payload")
+        self.references.show()
 
-    def _decode(self, cursor: Cursor, tiles: list[Tile], plan: Plan) -> None:
-        canvas, tools, references = plan
-        canvas.set_quantizer(STEP_UNIT * cursor.number("step", 1, MAX_STEP // STEP_UNIT))
-        fitted, streams = Filters.parse(cursor, len(canvas.planes)), [cursor.sized("tile") for _ in tiles]
-        self.run(tiles, lambda tile, number: tile.decode(streams[number], canvas, tools, references))
-        filters.apply(canvas, fitted, self.threads)
+    def _decode_picture(self, streams: int, may_be_background: bool) -> None:
+        header = self._headers.code(self.references.gap)
+        tiles = self._headers.tiles(header)
+        if len(tiles) > streams:
+            raise FormatError("a picture has more tiles than its payload has streams")
+        if header.ahead is None and not may_be_background:
+            raise FormatError("a background is not the first picture of its payload")
+        is_frame = header.ahead is not None
+        plan = self.references.start_frame(header.ahead or 0) if is_frame else self.references.start_background()
+        plan.picture.set_quantizer(step_at(header.step_index))
+        self._coder.decode(*plan, tiles)
+        if plan.references:
+            self.deblock(plan.picture, len(tiles))
+        else:
+            fitted = Filters.parse(Cursor(self._headers.code_table()), len(plan.picture.planes))
+            filters.apply(plan.picture, fitted, self.threads)

@@ -145,6 +145,7 @@ class Writer:
                     self._emit(keep=0)
                     self._get_in_step()
                     self._put(self._packer.end_segment(last=True))
+                    self._encoder.finish()
             finally:
                 try:
                     self._disk.sync()

@@ -45,6 +45,56 @@ INLINE void filter_line(const int16_t *line, ptrdiff_t gap, const int16_t *taps,
         for (int x = 0; x < width; x += 16) i16_store(out + x, filter_halves(line + x, line, gap, taps, taps, count, 0));
 }
 
+/* The same along a row. The even and the odd outputs are summed apart, as then a load pairs the samples by itself. */
+INLINE i16x16 filter_along(const int16_t *low, const int16_t *high, const int16_t *taps, int count, int halves) {
+    i32x8 sums[2] = {i32_all(32), i32_all(32)};
+    for (int k = 0; k < count; k++) {
+        i16x16 samples = halves ? i16_load_halves(low + k, high + k) : i16_load(low + k);
+        sums[k % 2] = i32_add(sums[k % 2], i16_dot_pairs(samples, i16_all_pairs(taps + k / 2 * 2)));
+    }
+    i32x8 even = i32_shift_right(sums[0], 6), odd = i32_shift_right(sums[1], 6);
+    return i16_zip_low(i16_pack(even, even), i16_pack(odd, odd));
+}
+
+INLINE void filter_rows(const int16_t *source, ptrdiff_t pitch, ptrdiff_t gap, const int16_t *given_taps, int count, int along, int16_t *out,
+                        int width, int height) {
+    int16_t taps[8];  /* a copy may stay in registers */
+    memcpy(taps, given_taps, 2 * count);
+    for (int y = 0; y < height && width < 16; y += 2) {
+        const int16_t *low = source + y * pitch, *high = y + 1 < height ? low + pitch : low;
+        i16x16 rows = along ? filter_along(low, high, taps, count, 1) : filter_halves(low, high, gap, taps, taps, count, 1);
+        i16_store_halves(out + y * PITCH, out + (y + 1) * PITCH, rows);
+    }
+    for (int x = 0; x + 16 <= width; x += 16)
+        for (int y = 0; y < height; y++) {
+            const int16_t *at = source + y * pitch + x;
+            i16_store(out + y * PITCH + x, along ? filter_along(at, at, taps, count, 0) : filter_halves(at, at, gap, taps, taps, count, 0));
+        }
+}
+
+/* Filters a block with 4 or 8 taps, centred between a sample and the one `gap` on. An odd height is rounded up in `out`. */
+static inline void interpolate_block(const int16_t *source, ptrdiff_t pitch, ptrdiff_t gap, const int16_t *taps, int count, int16_t *out, int width,
+                                     int height) {
+    source -= (count / 2 - 1) * gap;
+    if (count == 8 && gap == 1) filter_rows(source, pitch, 1, taps, 8, 1, out, width, height);
+    else if (count == 8) filter_rows(source, pitch, pitch, taps, 8, 0, out, width, height);
+    else if (gap == 1) filter_rows(source, pitch, 1, taps, 4, 1, out, width, height);
+    else filter_rows(source, pitch, pitch, taps, 4, 0, out, width, height);
+}
+
+/* The mean of two scratch blocks, rounded up. */
+static inline void average_blocks(const int16_t *first, const int16_t *second, int16_t *out, int columns, int height) {
+    WITH_WIDTH(columns,
+        for (int at = 0; at < height * PITCH; at += width < 16 ? 2 * PITCH : PITCH) {
+            if (width < 16) {
+                i16x16 sum = i16_add(i16_load_halves(first + at, first + at + PITCH), i16_load_halves(second + at, second + at + PITCH));
+                i16_store_halves(out + at, out + at + PITCH, i16_mul_fraction(sum, i16_all(16384)));
+            }
+            for (int x = at; x + 16 <= at + width; x += 16)
+                i16_store(out + x, i16_mul_fraction(i16_add(i16_load(first + x), i16_load(second + x)), i16_all(16384)));
+        })
+}
+
 /* out = a · b over 4096, rounded. Sums wrap, which only a damaged stream can make them do. */
 static inline void multiply_ints(const int32_t *a, const int32_t *b, int32_t *out, int rows, int inner, int columns) {
     for (int y = 0; y < rows; y += 4)

@@ -1,4 +1,6 @@
-from pyimgcomp._native.blocks.layers cimport Block, Layer
+from libc.stdint cimport int16_t
+
+from pyimgcomp._native.blocks.layers cimport COLOUR_UNIT, MID_LEVEL, Block, Layer
 
 
 cdef class Canvas:
@@ -11,3 +13,8 @@ cdef class Canvas:
 
 cdef void extend_edges(const Layer* layer, Block block) noexcept nogil
 cdef int attach_layers(Layer* layers, Canvas canvas, tuple bounds, int tools, references) except -1
+
+
+cdef inline int16_t black_of(int plane) noexcept nogil:
+    """The sample that a byte of 0 becomes."""
+    return MID_LEVEL - 128 * COLOUR_UNIT if plane else 0

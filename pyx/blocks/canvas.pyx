@@ -6,15 +6,20 @@ from libc.stdint cimport int16_t, int64_t, uint16_t, uint8_t
 from libc.string cimport memcpy
 
 from pyimgcomp._native.blocks.layers cimport (
-    COLOUR_UNIT, FREQUENCIES, LEAST_STEP_INDEX, LOG2_SUPERBLOCK, MID_LEVEL, STEP_INDICES, SUPERBLOCK, UNIT_WEIGHT,
-    Block, Layer, ModeInfo, height_of, width_of,
+    COLOUR_UNIT, FREQUENCIES, LEAST_STEP_INDEX, LOG2_SUPERBLOCK, STEP_INDICES, SUPERBLOCK, UNIT_WEIGHT, Block, Layer,
+    ModeInfo, height_of, width_of,
 )
-from pyimgcomp._native.runtime.workers cimport ceil_div
+from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
 
 cdef int[4] QUARTER_OCTAVES = [256, 304, 362, 431]
 cdef int[6] KNOTS = [0, 6, 12, 24, 48, 96]
 FLAT = (16,) * 6
+
+cdef struct Narrowing:
+    const Layer* layers
+    int planes
+    uint8_t* out[3]
 
 
 cdef void interpolate(const int* weights, uint16_t* matrix) noexcept:
@@ -58,16 +63,26 @@ cdef int attach_layers(Layer* layers, Canvas canvas, tuple bounds, int tools, re
     return canvas.layer_count
 
 
-cdef inline int16_t black_of(int plane) noexcept nogil:
-    return MID_LEVEL - 128 * COLOUR_UNIT if plane else 0
-
-
 cdef inline void narrow(const int16_t* row, int16_t offset, uint8_t* out, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t x
     cdef int16_t level
     for x in range(count):
         level = min(max(<int16_t>(row[x] - offset + COLOUR_UNIT // 2), 0), 255 * COLOUR_UNIT)
         out[x] = <uint16_t>level // <uint16_t>COLOUR_UNIT
+
+
+cdef void narrow_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
+    cdef const Narrowing* job = <Narrowing*>context
+    cdef const Layer* layer
+    cdef int plane
+    cdef Py_ssize_t y
+    for plane in range(job.planes):
+        layer = job.layers + (plane > 0)
+        for y in range(band * SUPERBLOCK >> layer.shrink, min((band + 1) * SUPERBLOCK >> layer.shrink, layer.height)):
+            narrow(
+                layer.samples[plane // 2] + y * layer.pitch, black_of(plane), job.out[plane] + y * layer.width,
+                layer.width,
+            )
 
 
 cdef class Canvas:
@@ -137,33 +152,19 @@ cdef class Canvas:
                     )
 
     def limit_to_bytes(self):
-        """Clamp to the range that `load_planes` gives."""
+        """Clamp to the range of 8-bit planes."""
         self.set_ranges([(black_of(plane), black_of(plane) + 255 * COLOUR_UNIT) for plane in range(len(self.planes))])
 
-    def load_planes(self, planes):
-        """From 8-bit planes of this canvas's shapes."""
-        cdef const uint8_t[:, ::1] source
-        cdef int16_t* row
-        cdef int plane, offset
-        cdef Py_ssize_t x, y
-        for plane in range(len(self.planes)):
-            source, offset = planes[plane], black_of(plane)
-            for y in range(source.shape[0]):
-                row = self.layers[plane > 0].samples[plane // 2] + y * self.layers[plane > 0].pitch
-                for x in range(source.shape[1]):
-                    row[x] = offset + COLOUR_UNIT * source[y, x]
-        self.extend()
-
-    def byte_planes(self):
+    def byte_planes(self, int threads=1):
         planes = tuple([np.empty(samples.shape, np.uint8) for samples in self.planes])
         cdef uint8_t[:, ::1] out
+        cdef Narrowing job
         cdef int plane
-        cdef Py_ssize_t y
-        for plane in range(len(planes)):
+        job.layers, job.planes = self.layers, len(planes)
+        for plane in range(job.planes):
             out = planes[plane]
-            for y in range(out.shape[0]):
-                narrow(
-                    self.layers[plane > 0].samples[plane // 2] + y * self.layers[plane > 0].pitch, black_of(plane),
-                    &out[y, 0], out.shape[1],
-                )
+            job.out[plane] = &out[0, 0]
+        cdef Py_ssize_t area = <Py_ssize_t>self.width * self.height
+        with nogil:
+            parallel_for(narrow_band, &job, ceil_div(self.height, SUPERBLOCK), min(threads, 1 + (area >> 19)))
         return planes

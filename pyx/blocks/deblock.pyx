@@ -7,7 +7,8 @@ from libc.stdint cimport int16_t, int64_t
 
 from pyimgcomp._native.blocks.canvas cimport Canvas
 from pyimgcomp._native.blocks.layers cimport (
-    LEAST_STEP_INDEX, MOTION, PALETTE, STEP_INDICES, Layer, ModeInfo, info_at, plane_step, same_motion,
+    LEAST_STEP_INDEX, MOTION, PALETTE, SKIPPED, STEP_INDICES, SUPERBLOCK, Layer, ModeInfo, Motion, info_at, is_still,
+    plane_step, same_motion,
 )
 from pyimgcomp._native.runtime.workers cimport ceil_div, parallel_for
 
@@ -35,6 +36,10 @@ cdef struct Edge:
     int most_room  # -1 if none of them has an edge here
 
 
+cdef inline bint move_alike(Motion first, Motion second) noexcept nogil:
+    return same_motion(first, second) or is_still(first) and is_still(second)
+
+
 cdef inline void describe(const Job* job, int x, int y, bint between_rows, Edge* edge) noexcept nogil:
     cdef const Layer* layer = &job.layer
     cdef Py_ssize_t across = layer.pitch >> 2 if between_rows else 1, along = 1 if between_rows else layer.pitch >> 2
@@ -45,25 +50,29 @@ cdef inline void describe(const Job* job, int x, int y, bint between_rows, Edge*
     edge.most_room = -1
     for cell in range(LINES // 4):
         after = info_at(layer, x, y) + cell * along
-        size = after.log2_height if between_rows else after.log2_width
-        if cell >= cells or position & ((1 << size) - 1):
+        size, before = after.log2_height if between_rows else after.log2_width, after - across
+        if cell >= cells or position & ((1 << size) - 1) or (after.coded | before.coded) & SKIPPED:
             fill_four(edge.limits[0] + 4 * cell, 0)
             fill_four(edge.limits[1] + 4 * cell, 0)
             fill_four(edge.rooms + 4 * cell, 0)
             continue
-        before = after - across
         size = min(size, before.log2_height if between_rows else before.log2_width, 4) - 2
         fill_four(edge.rooms + 4 * cell, size)
         for plane in range(layer.planes):
             limit = job.limits[plane][((after.step_index + before.step_index) >> 1) - LEAST_STEP_INDEX]
             if after.kind == MOTION == before.kind:
                 limit = limit * 3 // 4
-                if not (after.coded | before.coded) >> plane & 1 and same_motion(after.motion, before.motion):
+                if not (after.coded | before.coded) >> plane & 1 and move_alike(after.motion, before.motion):
                     limit = 0
             elif after.kind == PALETTE or before.kind == PALETTE:
                 limit //= 4
             fill_four(edge.limits[plane] + 4 * cell, limit)
             edge.most_room = max(edge.most_room, size if limit else -1)
+
+
+cdef inline bint is_skipped(const Layer* layer, int x, int y, int width) noexcept nogil:
+    """Of samples that lie in at most two superblocks."""
+    return info_at(layer, x, y).coded & info_at(layer, x + width - 1, y).coded & SKIPPED
 
 
 cdef inline unsigned int groups_near(int offset, int room) noexcept nogil:
@@ -83,6 +92,8 @@ cdef void smooth_between_columns(void* context, Py_ssize_t band, int slot) noexc
     for stripe in range(band * BAND // LINES, ceil_div(min((band + 1) * BAND, layer.height), LINES)):
         for span in range(ceil_div(layer.width, SPAN)):
             count, groups = min(SPAN // 4, ceil_div(layer.width - span * SPAN, 4)), 0
+            if is_skipped(layer, span * SPAN, stripe * LINES, 4 * count):
+                continue
             for i in range(span == 0, count):
                 describe(job, span * SPAN + 4 * i, stripe * LINES, False, edges + i)
                 groups |= groups_near(8 + 4 * i, edges[i].most_room) if edges[i].most_room >= 0 else 0
@@ -100,20 +111,31 @@ cdef void smooth_between_columns(void* context, Py_ssize_t band, int slot) noexc
                         scatter_columns(columns[8 * i], rows + 8 * i, layer.pitch)
 
 
-cdef void smooth_between_rows(void* context, Py_ssize_t band, int slot) noexcept nogil:
-    """A task takes whole columns, so that no two tasks touch the same sample."""
-    cdef const Job* job = <Job*>context
+cdef void smooth_rows_in(const Job* job, int left, int top, int right, int bottom) noexcept nogil:
     cdef const Layer* layer = &job.layer
     cdef Edge edge
     cdef int row, group, plane
-    for row in range(1, ceil_div(layer.height, 4)):
-        for group in range(band * 2 * BAND // LINES, ceil_div(min((band + 1) * 2 * BAND, layer.width), LINES)):
+    for row in range(max(top // 4, 1), ceil_div(bottom, 4)):
+        for group in range(left // LINES, ceil_div(right, LINES)):
             describe(job, LINES * group, 4 * row, True, &edge)
             for plane in range(layer.planes if edge.most_room >= 0 else 0):
                 smooth_lines(
                     layer.samples[plane] + 4 * row * layer.pitch + LINES * group, layer.pitch, edge.limits[plane],
                     edge.rooms, edge.most_room,
                 )
+
+
+cdef void smooth_between_rows(void* context, Py_ssize_t band, int slot) noexcept nogil:
+    """A task takes whole columns, so that no two tasks touch the same sample."""
+    cdef const Job* job = <Job*>context
+    cdef const Layer* layer = &job.layer
+    cdef int side = SUPERBLOCK >> layer.shrink, right = min((band + 1) * 2 * BAND, layer.width), row, left, top
+    for row in range(ceil_div(layer.height, side)):
+        left, top = band * 2 * BAND, row * side
+        while left < right:
+            if not is_skipped(layer, left, top, 1):
+                smooth_rows_in(job, left, top, min(left + side, right), min(top + side, layer.height))
+            left += side
 
 
 def deblock(Canvas canvas, int index, int strength, int threads):

@@ -7,13 +7,11 @@ from libc.string cimport memmove
 from pyimgcomp._native.blocks.intra cimport Border, find_border, predict_from_luma, predict_intra
 from pyimgcomp._native.blocks.layers cimport (
     AREA, CHROMA_FROM_LUMA, DC, DIAGONAL, FROM_LUMA, HORIZONTAL, INTRA, MODES, MOTION, PLANAR, VERTICAL, Block,
-    CodingUnit, Layer, ModeInfo, Motion, Neighbours, Recent, info_at, log2_area, luma_at_centre, same_motion,
+    CodingUnit, Layer, ModeInfo, Motion, Neighbours, Recent, info_at, is_still, log2_area, luma_at_centre, same_motion,
 )
+from pyimgcomp._native.blocks.models cimport MOST_PROBABLE_MODES
 from pyimgcomp._native.blocks.motion cimport predict_like_luma, predict_moved
 
-
-cdef enum:
-    LISTED_MODES = 5
 
 cdef struct SplitContext:
     int finer  # how many of the two neighbours are smaller
@@ -51,25 +49,25 @@ cdef inline int add_mode(int* modes, int count, int mode) noexcept nogil:
     """`modes` starts out as PLANAR, which is never added, and has room for one too many."""
     cdef bint is_new = (modes[0] != mode) & (modes[1] != mode) & (modes[2] != mode) & (modes[3] != mode)
     modes[count] = mode
-    return min(count + is_new, LISTED_MODES)
+    return min(count + is_new, MOST_PROBABLE_MODES)
 
 
 cdef inline void list_most_probable(const Neighbours* near, int* modes) noexcept nogil:
-    """LISTED_MODES modes other than PLANAR. `modes` needs room for one more."""
+    """MOST_PROBABLE_MODES modes other than PLANAR. `modes` needs room for one more."""
     cdef int[2] seeds = [near.west.mode if near.west else PLANAR, near.north.mode if near.north else PLANAR]
     cdef int[5] usual = [DC, VERTICAL, HORIZONTAL, VERTICAL - 4, VERTICAL + 4]
     cdef int count = 0, distance, i
-    for i in range(LISTED_MODES):
+    for i in range(MOST_PROBABLE_MODES):
         modes[i] = PLANAR
     if near.luma:
         seeds[0], seeds[1] = near.luma.mode, PLANAR
     for distance in range(1 if near.luma else 3):
         for i in range(2):
-            if seeds[i] > DC and count < LISTED_MODES:
+            if seeds[i] > DC and count < MOST_PROBABLE_MODES:
                 count = add_mode(modes, count, 2 + (seeds[i] + 63 - distance) % 65)
                 count = add_mode(modes, count, 2 + (seeds[i] + 63 + distance) % 65)
     i = 0
-    while count < LISTED_MODES:
+    while count < MOST_PROBABLE_MODES:
         count = add_mode(modes, count, usual[i])
         i += 1
 
@@ -80,14 +78,14 @@ cdef inline int remaining_mode(const int* most_probable, int rank) noexcept nogi
     while mode != rank + 1 + skipped:
         mode = rank + 1 + skipped
         skipped = 0
-        for i in range(LISTED_MODES):
+        for i in range(MOST_PROBABLE_MODES):
             skipped += most_probable[i] <= mode
     return min(mode, MODES - 1)
 
 
 cdef inline int residual_kind(const CodingUnit* cu) noexcept nogil:
-    """The kind as a context. A new vector takes the slot that luma has spare."""
-    return FROM_LUMA if cu.kind == MOTION and cu.mode else cu.kind
+    """The kind as a context. A motion's mode takes a slot that is spare."""
+    return cu.mode if cu.kind == MOTION and cu.mode else cu.kind
 
 
 cdef inline int mode_class(const CodingUnit* cu) noexcept nogil:
@@ -95,7 +93,7 @@ cdef inline int mode_class(const CodingUnit* cu) noexcept nogil:
 
 
 cdef inline void remember_motion(Recent* recent, Motion motion) noexcept nogil:
-    if (motion.x or motion.y) and not same_motion(recent.motions[0], motion):
+    if not is_still(motion) and not same_motion(recent.motions[0], motion):
         recent.motions[1] = recent.motions[0]
         recent.motions[0] = motion
 

@@ -3,11 +3,17 @@
 # A picture is a luma layer of one plane and, in colour, a chroma layer of two. Each layer has its own tree.
 
 from libc.stdint cimport int16_t, int32_t, int64_t, int8_t, uint16_t, uint32_t, uint8_t
+from libc.string cimport memcmp
 
 
 cdef extern from "blocks.h" nogil:
     enum: PITCH
     void copy_block(const int16_t* source, Py_ssize_t pitch, int16_t* to, Py_ssize_t to_pitch, int width, int height)
+    void interpolate_block(
+        const int16_t* source, Py_ssize_t pitch, Py_ssize_t gap, const int16_t* taps, int count, int16_t* out,
+        int width, int height,
+    )
+    void average_blocks(const int16_t* first, const int16_t* second, int16_t* out, int width, int height)
     void filter_line(const int16_t* line, Py_ssize_t gap, const int16_t* taps, int count, int16_t* out, int width)
     void finish_block(
         const int16_t* prediction, const int32_t* residual, int16_t* out, Py_ssize_t pitch, int width, int height,
@@ -67,12 +73,30 @@ cdef enum:  # transforms; bit 0 picks the DST across, and bit 1 the DST down
     DCT = 0
     IDENTITY = 4
 
+cdef enum:  # modes of MOTION in luma
+    NEW_VECTOR = 1
+    MERGED = 2
+
 cdef enum:  # references
-    PREVIOUS, BACKGROUND, LAST_TWO, REFERENCE_COUNT
+    PREVIOUS, BACKGROUND, SECOND, REFERENCE_COUNT
+
+cdef enum:
+    BOTH = REFERENCE_COUNT  # the mean of PREVIOUS and SECOND
+    SKIPPED = 128  # in `ModeInfo.coded`: the superblock is a reference's, as it stands
 
 cdef struct Motion:
     int16_t x, y  # in quarters of a luma sample
     int16_t reference
+    int16_t second_x, second_y  # zeros unless the reference is BOTH
+
+# In 64ths of a luma sample a frame, pointing back in time.
+cdef struct Velocity:
+    int16_t x, y
+
+# Where a video's picture stands in time.
+cdef struct Timeline:
+    int[REFERENCE_COUNT] distances  # in frames, from each reference; negative if that is shown later
+    Velocity* velocities  # of what last moved through each 16×16 luma samples
 
 # What later blocks and the filters know about each 4×4 samples. All zeros until they are decoded.
 cdef struct ModeInfo:
@@ -114,7 +138,8 @@ cdef struct Layer:
     ModeInfo* mode_info
     void* models  # of the version being coded
     Recent* recent
-    const int16_t* references[REFERENCE_COUNT][2]  # the last picture, the background, and the picture before last
+    const int16_t* references[REFERENCE_COUNT][2]
+    const Timeline* timeline  # NULL in a still picture, and in video 1
     const Layer* luma  # NULL in the luma layer
     int shrink  # log2 of how many times smaller than the luma
     const int16_t* source[2]  # when encoding
@@ -195,8 +220,21 @@ cdef inline int count_coded(const Neighbours* near, int plane) noexcept nogil:
     return (near.west.coded >> plane & 1 if near.west else 0) + (near.north.coded >> plane & 1 if near.north else 0)
 
 
+cdef inline Motion motion_by(int x, int y, int reference) noexcept nogil:
+    return Motion(x, y, reference, 0, 0)
+
+
+cdef inline bint is_still(Motion motion) noexcept nogil:
+    return not (motion.x | motion.y | motion.second_x | motion.second_y)
+
+
 cdef inline bint same_motion(Motion first, Motion second) noexcept nogil:
-    return first.x == second.x and first.y == second.y and first.reference == second.reference
+    return memcmp(&first, &second, sizeof(Motion)) == 0
+
+
+cdef inline Block superblock_at(const Layer* layer, int column, int row) noexcept nogil:
+    cdef int log2_side = LOG2_SUPERBLOCK - layer.shrink
+    return Block(column << log2_side, row << log2_side, log2_side, log2_side, 0, UNSET)
 
 
 cdef inline Block child_of(Block block, int split, int index) noexcept nogil:
@@ -230,7 +268,7 @@ cdef inline void mark(const Layer* layer, Block block, ModeInfo info) noexcept n
 cdef inline void mark_done(const Layer* layer, const CodingUnit* cu) noexcept nogil:
     cdef Block block = cu.block
     cdef ModeInfo info = ModeInfo(
-        block.log2_width, block.log2_height, cu.kind, PLANAR, cu.coded, cu.step_index, Motion(0, 0, 0)
+        block.log2_width, block.log2_height, cu.kind, PLANAR, cu.coded, cu.step_index, motion_by(0, 0, 0)
     )
     if cu.kind == INTRA:
         info.mode = cu.mode
@@ -240,4 +278,4 @@ cdef inline void mark_done(const Layer* layer, const CodingUnit* cu) noexcept no
 
 
 cdef inline void mark_undone(const Layer* layer, Block block) noexcept nogil:
-    mark(layer, block, ModeInfo(0, 0, 0, 0, 0, 0, Motion(0, 0, 0)))
+    mark(layer, block, ModeInfo(0, 0, 0, 0, 0, 0, motion_by(0, 0, 0)))

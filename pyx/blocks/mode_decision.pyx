@@ -6,18 +6,20 @@ Many predictions are ranked by a quick estimate, and only the best few, the cand
 from libc.stdint cimport int16_t
 
 from pyimgcomp._native.blocks.derivation cimport find_borders, list_most_probable, predict
+from pyimgcomp._native.blocks.inter.motion_search cimport Proposals, propose_motions
 from pyimgcomp._native.blocks.intra cimport Border, best_slope
 from pyimgcomp._native.blocks.layers cimport (
-    AREA, BACKGROUND, BLOCK_COPY, CHROMA_FROM_LUMA, DC, DCT, DST, FROM_LUMA, GIVEN_SLOPES, IDENTITY, INTRA, LAST_TWO,
-    MAX_COLOURS, MODES, MOTION, PALETTE, PALETTES, PITCH, PLANAR, PREVIOUS, REFERENCES, SHARP, Block, Layer, Motion,
-    block_squared_error, copy_block, height_of, same_motion, width_of,
+    AREA, BLOCK_COPY, CHROMA_FROM_LUMA, DC, DCT, DST, FROM_LUMA, GIVEN_SLOPES, IDENTITY, INTRA, MAX_COLOURS, MODES,
+    MOTION, PALETTE, PALETTES, PITCH, PLANAR, REFERENCES, SHARP, Block, Layer, Motion, block_squared_error, copy_block,
+    height_of, log2_area, scale_of, width_of,
 )
-from pyimgcomp._native.blocks.models cimport MOST_PROBABLE_MODES, BitCounter
-from pyimgcomp._native.blocks.motion cimport MAX_CANDIDATES, can_copy, list_candidates
+from pyimgcomp._native.blocks.models cimport MOST_PROBABLE_MODES, MOTION_CANDIDATES, BitCounter
+from pyimgcomp._native.blocks.motion cimport can_copy, list_candidates
 from pyimgcomp._native.blocks.palette cimport code_indices
-from pyimgcomp._native.blocks.proposals cimport find_copy, find_motion, fit_palette
+from pyimgcomp._native.blocks.proposals cimport find_copy, fit_palette
 from pyimgcomp._native.blocks.rdo cimport (
-    Effort, Leaf, estimate_residual, new_counter, prepare_leaf, quantize_residual, weighted_cost, white_cost,
+    Effort, Leaf, MotionEffort, estimate_residual, new_counter, prepare_leaf, quantize_residual, weighted_cost,
+    white_cost,
 )
 from pyimgcomp._native.blocks.residual cimport Levels, reconstruct
 from pyimgcomp._native.blocks.syntax cimport code_intra_mode, code_kind, code_prediction
@@ -28,6 +30,9 @@ cdef enum:
     DST_BOTH_WAYS = 3
 
 cdef float NEVER = 1e30
+# What a residual costs once quantised, from its estimate; fitted on video.
+cdef float ESTIMATE_GAIN = 1.2, RESIDUAL_BITS = 5
+cdef float INTRA_PATIENCE = 1.2
 
 cdef struct Candidate:
     CodingUnit cu
@@ -46,7 +51,7 @@ cdef struct Decision:
     float intra_bits
     float[MODES] estimates
     CodingUnit best
-    float cost  # of the best
+    float cost, side_bits  # of the best
     int levels  # likewise
 
 
@@ -73,6 +78,7 @@ cdef void judge(Decision* decision, CodingUnit cu, float side_bits) noexcept nog
         cost += weighted_cost(search, &decision.leaf, samples) - white_cost(search, &decision.leaf, samples)
     if cost < decision.cost:
         decision.best, decision.cost, decision.levels = cu, cost, levels[0].count + levels[1].count
+        decision.side_bits = side_bits
         reconstruct_all(decision, &cu, levels, decision.samples)
 
 
@@ -147,15 +153,6 @@ cdef void enter_intra(Decision* decision, CodingUnit cu, int hint) noexcept nogi
             enter_mode(decision, &cu, max((mode if i < 2 else second) + (gap if i % 2 else -gap), 2))
 
 
-cdef void enter_intra_if_promising(Decision* decision, CodingUnit cu, int hint) noexcept nogil:
-    """Between pictures, intra modes are searched only where the plainest comes close."""
-    cu.kind, cu.mode = INTRA, PLANAR
-    predict(decision.layer, &cu, decision.borders, decision.prediction)
-    cdef float rival = decision.candidates[0].estimate if decision.count else decision.cost
-    if estimate(decision, DCT) < <float>1.3 * min(rival, decision.cost):
-        enter_intra(decision, cu, hint)
-
-
 cdef void enter_from_luma(Decision* decision, CodingUnit cu) noexcept nogil:
     cdef int mode, plane
     cu.kind = FROM_LUMA
@@ -167,52 +164,68 @@ cdef void enter_from_luma(Decision* decision, CodingUnit cu) noexcept nogil:
             enter(decision, &cu, prediction_bits(decision, &cu))
 
 
-cdef bint enter_motions(Decision* decision, CodingUnit cu, Motion hint) noexcept nogil:
-    """Returns whether one of the candidates leaves so little that nothing else need be tried."""
+cdef void enter_copies(Decision* decision, CodingUnit cu) noexcept nogil:
     cdef const Layer* layer = decision.layer
     cdef Search* search = decision.search
-    cdef Motion[MAX_CANDIDATES] motions
-    cdef float[MAX_CANDIDATES] costs
-    cdef int count, best = 0, i
+    cdef Motion[MOTION_CANDIDATES] motions
+    cdef float least = NEVER, cost
+    cdef int best = 0, i
     cu.kind = MOTION
     if layer.luma:
-        if not layer.tools & REFERENCES:
-            enter(decision, &cu, prediction_bits(decision, &cu))
-            return False
-        predict(layer, &cu, NULL, decision.prediction)
-        judge(decision, cu, prediction_bits(decision, &cu))
-        return decision.best.coded == 0
-    count = list_candidates(layer, cu.block, motions)
-    for i in range(count):
-        cu.motion, costs[i] = motions[i], NEVER
-        if layer.tools & REFERENCES or can_copy(layer, cu.block, cu.motion):
+        enter(decision, &cu, prediction_bits(decision, &cu))
+        return
+    for i in range(list_candidates(layer, cu.block, motions)):
+        cu.motion = motions[i]
+        if can_copy(layer, cu.block, cu.motion):
             predict(layer, &cu, NULL, decision.prediction)
-            costs[i] = prediction_bits(decision, &cu) + white_cost(search, &decision.leaf, decision.prediction)
-        best = i if costs[i] < costs[best] else best
+            cost = prediction_bits(decision, &cu) + white_cost(search, &decision.leaf, decision.prediction)
+            best, least = i if cost < least else best, min(cost, least)
     cu.motion = motions[best]
-    if layer.tools & BLOCK_COPY:
-        if costs[best] < NEVER:
-            enter(decision, &cu, prediction_bits(decision, &cu))
-        if find_copy(layer, &search.repeats, cu.block, 4 * search.effort.candidates, &cu.motion):
-            enter(decision, &cu, prediction_bits(decision, &cu))
-        return False
-    predict(layer, &cu, NULL, decision.prediction)
-    judge(decision, cu, prediction_bits(decision, &cu))
-    if decision.best.coded == 0 and is_even(decision):
-        return True
-    for i in range(count):
-        if i != best and costs[i] < <float>1.5 * costs[best]:
-            cu.motion = motions[i]
-            enter(decision, &cu, prediction_bits(decision, &cu))
-    if motions[best].reference != BACKGROUND and not (hint.x or hint.y):
-        hint = motions[best]
-    hint.reference = PREVIOUS
-    cu.motion = find_motion(layer, cu.block, hint, motions[0], decision.leaf.costs[0].white / 2)
-    for _ in range(2):
-        if not same_motion(cu.motion, motions[best]):
-            enter(decision, &cu, prediction_bits(decision, &cu))
-        cu.motion.reference = LAST_TWO
-    return False
+    if least < NEVER:
+        enter(decision, &cu, prediction_bits(decision, &cu))
+    if find_copy(layer, &search.repeats, cu.block, 4 * search.effort.candidates, &cu.motion):
+        enter(decision, &cu, prediction_bits(decision, &cu))
+
+
+cdef void judge_roughly(Decision* decision, CodingUnit cu, float side_bits, float estimated) noexcept nogil:
+    """Without quantising. A block with a residual is taken to come out as its source."""
+    cdef const Layer* layer = decision.layer
+    cdef float plain = white_cost(decision.search, &decision.leaf, decision.prediction)
+    cdef float coded = ESTIMATE_GAIN * estimated + RESIDUAL_BITS
+    cdef int plane
+    if side_bits + min(plain, coded) >= decision.cost:
+        return
+    cu.coded = (coded < plain) * ((1 << layer.planes) - 1)
+    decision.best, decision.cost, decision.side_bits, decision.levels = cu, side_bits + min(plain, coded), side_bits, 0
+    for plane in range(layer.planes):
+        copy_block(
+            layer.source[plane] + decision.leaf.at if cu.coded else decision.prediction + plane * AREA,
+            layer.pitch if cu.coded else PITCH, decision.samples + plane * AREA, PITCH, width_of(cu.block),
+            height_of(cu.block),
+        )
+
+
+cdef void judge_motion(Decision* decision, CodingUnit cu, float side_bits) noexcept nogil:
+    if decision.search.motion_effort.quantizes:
+        judge(decision, cu, side_bits)
+    else:
+        judge_roughly(decision, cu, side_bits, estimate(decision, DCT))
+
+
+cdef void judge_motions(Decision* decision, CodingUnit cu, Motion hint) noexcept nogil:
+    cdef Proposals found
+    cdef int i
+    cu.kind = MOTION
+    if decision.layer.luma:
+        predict(decision.layer, &cu, NULL, decision.prediction)
+        judge_motion(decision, cu, prediction_bits(decision, &cu))
+        return
+    propose_motions(decision.search, &decision.leaf, hint, &found, decision.prediction)
+    for i in range(found.count):
+        cu.motion, cu.mode = found.ranked[i].motion, found.ranked[i].mode
+        if i:
+            predict(decision.layer, &cu, NULL, decision.prediction)
+        judge_motion(decision, cu, found.ranked[i].bits)
 
 
 cdef void judge_palettes(Decision* decision, CodingUnit cu) noexcept nogil:
@@ -293,25 +306,58 @@ cdef bint is_even(const Decision* decision) noexcept nogil:
     return worst - <float>1.5 * total / parts < 32 / (patience * patience)
 
 
+cdef void decide_between_pictures(Decision* decision, CodingUnit cu, const CodingUnit* parent) noexcept nogil:
+    """Motion comes first, and intra modes are searched only where the plainest comes close to it."""
+    cdef const Layer* layer = decision.layer
+    cdef const Search* search = decision.search
+    cdef const Candidate* intra = decision.candidates
+    cdef Candidate moved
+    judge_motions(decision, cu, parent.motion)
+    if not decision.best.coded:
+        return
+    moved.cu, moved.side_bits = decision.best, decision.side_bits
+    if not layer.luma and search.effort.transforms and scale_of(cu.block) < 4 and decision.levels >= 2:
+        predict(layer, &moved.cu, NULL, decision.prediction)
+        moved.estimate = moved.side_bits + estimate(decision, DCT)
+        judge_transforms(decision, &moved, search.effort.transforms)
+    find_borders(layer, cu.block, False, decision.borders)
+    cu.kind, cu.mode = INTRA, PLANAR
+    predict(layer, &cu, decision.borders, decision.prediction)
+    if estimate(decision, DCT) < search.motion_effort.intra_margin * decision.cost:
+        enter_intra(decision, cu, parent.mode if parent.kind == INTRA else <int>PLANAR)
+        if not search.motion_effort.quantizes:
+            predict(layer, &intra.cu, decision.borders, decision.prediction)
+            judge_roughly(decision, intra.cu, intra.side_bits, intra.estimate - intra.side_bits)
+        elif intra.estimate < INTRA_PATIENCE * decision.cost:
+            judge_candidates(decision)
+
+
+cdef void decide_within_picture(Decision* decision, CodingUnit cu, const CodingUnit* parent) noexcept nogil:
+    cdef const Layer* layer = decision.layer
+    if layer.tools & BLOCK_COPY:
+        enter_copies(decision, cu)
+    find_borders(layer, cu.block, True, decision.borders)
+    if layer.luma and layer.tools & CHROMA_FROM_LUMA:
+        enter_from_luma(decision, cu)
+    enter_intra(decision, cu, parent.mode)
+    judge_candidates(decision)
+    if layer.tools & PALETTES and decision.cost > 16:
+        judge_palettes(decision, cu)
+
+
 cdef Verdict choose_leaf(Search* search, CodingUnit* cu, const CodingUnit* parent) noexcept nogil:
     """Choose, and decode into the layer."""
     cdef const Layer* layer = search.layer
     cdef Block block = cu.block
+    cdef const MotionEffort* effort = &search.motion_effort
     cdef Decision decision
     cdef int plane
     decision.search, decision.layer, decision.count, decision.cost = search, layer, 0, NEVER
     prepare_leaf(search, block, &decision.leaf)
-    if not (layer.tools & (BLOCK_COPY | REFERENCES) and enter_motions(&decision, cu[0], parent.motion)):
-        find_borders(layer, block, True, decision.borders)
-        if layer.tools & REFERENCES:
-            enter_intra_if_promising(&decision, cu[0], parent.mode)
-        else:
-            if layer.luma and layer.tools & CHROMA_FROM_LUMA:
-                enter_from_luma(&decision, cu[0])
-            enter_intra(&decision, cu[0], parent.mode)
-        judge_candidates(&decision)
-        if layer.tools & PALETTES and decision.cost > 16:
-            judge_palettes(&decision, cu[0])
+    if layer.tools & REFERENCES:
+        decide_between_pictures(&decision, cu[0], parent)
+    else:
+        decide_within_picture(&decision, cu[0], parent)
     cu[0] = decision.best
     for plane in range(layer.planes):
         copy_block(
@@ -319,4 +365,6 @@ cdef Verdict choose_leaf(Search* search, CodingUnit* cu, const CodingUnit* paren
             width_of(block), height_of(block),
         )
     cdef bint is_cheap = decision.cost < (20 if search.effort.candidates < 3 and not layer.tools & SHARP else 10)
+    if layer.tools & REFERENCES:
+        is_cheap = decision.cost < effort.least_to_split + effort.thrift * (1 << log2_area(block))
     return Verdict(decision.cost, is_cheap or not cu.coded and cu.kind != PALETTE and is_even(&decision))

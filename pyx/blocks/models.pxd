@@ -44,6 +44,22 @@ cdef enum:
     SIGN_CONTEXTS = 9
     ESCAPE = 15  # the symbol for a magnitude of this or more
 
+cdef enum:  # of video
+    MERGE_CANDIDATES = 5
+    STILL_CONTEXTS = REFERENCE_COUNT + 2  # a still neighbour's reference, or that there is none
+    VECTORS = 2
+
+cdef struct InterModels:
+    Model[NEIGHBOUR_COUNTS][NEIGHBOUR_COUNTS] skip
+    Model[STILL_CONTEXTS][STILL_CONTEXTS][REFERENCE_COUNT - 1] skip_reference
+    Model[BLOCK_SCALES][NEIGHBOUR_COUNTS] still
+    Model[STILL_CONTEXTS][STILL_CONTEXTS][REFERENCE_COUNT] still_reference
+    Model[BLOCK_SCALES][NEIGHBOUR_COUNTS] new_vector
+    Model[NEIGHBOUR_COUNTS][MERGE_CANDIDATES - 1] merge
+    Model[STILL_CONTEXTS][REFERENCE_COUNT] reference
+    Model[1] predictor
+    NumberModel[VECTORS][AXES][2] difference
+
 cdef struct Models:
     Model[BLOCK_SCALES][SPLIT_CONTEXTS][LUMA_HINTS][BINARY_DEPTHS] split
     Model[BLOCK_SCALES][NEIGHBOUR_COUNTS] quarters
@@ -58,7 +74,6 @@ cdef struct Models:
     NumberModel[CHROMA_PLANES] slope
     Model[CHROMA_PLANES][ORDERINGS] slope_sign
     Model[SIZE_CLASSES][MOTION_CANDIDATES] candidate
-    Model[REFERENCE_COUNT - 1] reference
     NumberModel[AXES] vector
     Model[AXES] vector_sign
     Model[SIZE_CLASSES][MAX_COLOURS] colours
@@ -74,6 +89,7 @@ cdef struct Models:
     SymbolModel[GROUPS][KEPT_SIDES][LAST_CLASSES] last_y
     SymbolModel[GROUPS][REGIONS] last_level
     SymbolModel[GROUPS][REGIONS][NEAR_CLASSES][FAR_CLASSES][QUANTIZERS] level
+    InterModels inter
 
 cdef enum:
     PRICED_PROBABILITIES = 1024

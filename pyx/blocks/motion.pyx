@@ -4,9 +4,11 @@ from libc.stdint cimport int16_t
 
 from pyimgcomp._native.blocks.intra cimport cubic_taps
 from pyimgcomp._native.blocks.layers cimport (
-    AREA, BACKGROUND, BLOCK_COPY, COLUMNS, LAST_TWO, MID_LEVEL, MOTION, PITCH, PREVIOUS, ROWS, Block, Layer, ModeInfo,
-    Motion, child_of, copy_block, done_at, filter_line, height_of, info_at, same_motion, width_of,
+    AREA, BACKGROUND, BLOCK_COPY, BOTH, COLUMNS, MID_LEVEL, MOTION, PITCH, PREVIOUS, ROWS, SECOND, Block, Layer,
+    ModeInfo, Motion, average_blocks, child_of, copy_block, done_at, height_of, info_at, interpolate_block, motion_by,
+    same_motion, width_of,
 )
+from pyimgcomp._native.blocks.models cimport MOTION_CANDIDATES
 
 
 cdef enum:
@@ -24,9 +26,9 @@ cdef inline int offer(Motion* candidates, int count, Motion motion) noexcept nog
     for i in range(count):
         if same_motion(candidates[i], motion):
             return count
-    if count < MAX_CANDIDATES:
+    if count < MOTION_CANDIDATES:
         candidates[count] = motion
-    return min(count + 1, MAX_CANDIDATES)
+    return min(count + 1, MOTION_CANDIDATES)
 
 
 cdef int list_candidates(const Layer* layer, Block block, Motion* candidates) noexcept nogil:
@@ -38,9 +40,9 @@ cdef int list_candidates(const Layer* layer, Block block, Motion* candidates) no
         info = done_at(layer, block.x + xs[i], block.y + ys[i])
         if info and info.kind == MOTION:
             count = offer(candidates, count, info.motion)
-    if not layer.tools & BLOCK_COPY:
-        count = offer(candidates, count, Motion(0, 0, PREVIOUS))
-        count = offer(candidates, count, Motion(0, 0, BACKGROUND))
+    if not layer.tools & BLOCK_COPY:  # video 1
+        count = offer(candidates, count, motion_by(0, 0, PREVIOUS))
+        count = offer(candidates, count, motion_by(0, 0, BACKGROUND))
     for i in range(2):
         count = offer(candidates, count, layer.recent.motions[i])
     return count
@@ -50,19 +52,6 @@ cdef bint can_copy(const Layer* layer, Block block, Motion motion) noexcept nogi
     """Whatever lies above and left of a decoded sample is decoded too."""
     cdef int x = block.x + (motion.x >> 2), y = block.y + (motion.y >> 2)
     return x >= layer.left and y >= layer.top and done_at(layer, x + width_of(block) - 1, y + height_of(block) - 1)
-
-
-cdef inline void filter_block(
-    const int16_t* source, Py_ssize_t pitch, Py_ssize_t gap, const int16_t* taps, int count, int16_t* out, int width,
-    int height,
-) noexcept nogil:
-    cdef int y
-    source -= (count // 2 - 1) * gap
-    for y in range(height):
-        if count == 8:
-            filter_line(source + y * pitch, gap, taps, 8, out + y * PITCH, width)
-        else:
-            filter_line(source + y * pitch, gap, taps, 4, out + y * PITCH, width)
 
 
 cdef void fetch(const Layer* layer, const int16_t* plane, Block block, int dx, int dy, int16_t* out) noexcept nogil:
@@ -89,18 +78,19 @@ cdef void fetch(const Layer* layer, const int16_t* plane, Block block, int dx, i
     cdef const int16_t* x_taps = cubic_taps(4 * dx) if layer.shrink else <const int16_t*>LUMA_TAPS[dx]
     cdef const int16_t* y_taps = cubic_taps(4 * dy) if layer.shrink else <const int16_t*>LUMA_TAPS[dy]
     if dx and dy:
-        filter_block(source - (count // 2 - 1) * pitch, pitch, 1, x_taps, count, across, width, height + count - 1)
-        filter_block(across + (count // 2 - 1) * PITCH, PITCH, PITCH, y_taps, count, out, width, height)
+        source -= (count // 2 - 1) * pitch
+        interpolate_block(source, pitch, 1, x_taps, count, across, width, height + count - 1)
+        interpolate_block(across + (count // 2 - 1) * PITCH, PITCH, PITCH, y_taps, count, out, width, height)
     elif dx:
-        filter_block(source, pitch, 1, x_taps, count, out, width, height)
+        interpolate_block(source, pitch, 1, x_taps, count, out, width, height)
     elif dy:
-        filter_block(source, pitch, pitch, y_taps, count, out, width, height)
+        interpolate_block(source, pitch, pitch, y_taps, count, out, width, height)
     else:
         copy_block(source, pitch, out, PITCH, width, height)
 
 
 cdef void predict_moved(const Layer* layer, int plane, Block block, Motion motion, int16_t* out) noexcept nogil:
-    cdef int16_t[AREA] older
+    cdef int16_t[AREA] second
     cdef int width = width_of(block), height = height_of(block), x, y
     if layer.tools & BLOCK_COPY:
         if can_copy(layer, block, motion):
@@ -111,12 +101,14 @@ cdef void predict_moved(const Layer* layer, int plane, Block block, Motion motio
                 for x in range(width):
                     out[y * PITCH + x] = MID_LEVEL
         return
-    fetch(layer, layer.references[motion.reference == BACKGROUND][plane], block, motion.x, motion.y, out)
-    if motion.reference == LAST_TWO:  # steady motion, seen twice, has half the noise
-        fetch(layer, layer.references[2][plane], block, 2 * motion.x, 2 * motion.y, older)
-        for y in range(height):
-            for x in range(width):
-                out[y * PITCH + x] = (out[y * PITCH + x] + older[y * PITCH + x] + 1) >> 1
+    if motion.reference == SECOND and not layer.timeline:  # video 1 means steady motion through the last two frames
+        motion = Motion(motion.x, motion.y, BOTH, 2 * motion.x, 2 * motion.y)
+    if motion.reference == BOTH:
+        fetch(layer, layer.references[<int>PREVIOUS][plane], block, motion.x, motion.y, out)
+        fetch(layer, layer.references[<int>SECOND][plane], block, motion.second_x, motion.second_y, second)
+        average_blocks(out, second, out, width, height)
+    else:
+        fetch(layer, layer.references[motion.reference][plane], block, motion.x, motion.y, out)
 
 
 cdef void predict_like_luma(const Layer* layer, int plane, Block block, int16_t* out) noexcept nogil:

@@ -16,6 +16,3 @@ cdef struct Repeats:
 cdef float fit_palette(const Layer* layer, CodingUnit* cu, int colours, float inverse_lambda) noexcept nogil
 cdef void enter_rows(const Layer* layer, Repeats* repeats, int bottom) noexcept nogil
 cdef bint find_copy(const Layer* layer, const Repeats* repeats, Block block, int tries, Motion* found) noexcept nogil
-cdef Motion find_motion(
-    const Layer* layer, Block block, Motion start, Motion expected, float inverse_lambda
-) noexcept nogil

@@ -1,14 +1,13 @@
-"""The encoder's searches for things worth trying in a block: a palette, an earlier copy, a motion."""
+"""The encoder's searches for things worth trying in a block: a palette, or an earlier copy."""
 
 from libc.stdint cimport INT64_MAX, int16_t, int32_t, int64_t, uint32_t
 from libc.stdlib cimport abs
 
 from pyimgcomp._native.blocks.layers cimport (
-    AREA, COLOUR_UNIT, MAX_COLOURS, MID_LEVEL, PITCH, RECENT_COLOURS, Block, CodingUnit, Layer, Motion,
-    block_squared_error, height_of, log2_area, offset_of, width_of,
+    COLOUR_UNIT, MAX_COLOURS, MID_LEVEL, RECENT_COLOURS, Block, CodingUnit, Layer, Motion, block_squared_error,
+    height_of, log2_area, motion_by, offset_of, width_of,
 )
-from pyimgcomp._native.blocks.motion cimport MAX_VECTOR, can_copy, predict_moved
-from pyimgcomp._native.entropy.rangecoder cimport bit_length
+from pyimgcomp._native.blocks.motion cimport MAX_VECTOR, can_copy
 
 
 cdef enum:
@@ -140,50 +139,14 @@ cdef bint find_copy(const Layer* layer, const Repeats* repeats, Block block, int
         while position and left > 0:
             dx, dy = layer.left + (position - 1) % tile_width - x, layer.top + (position - 1) // tile_width - y
             position, left = repeats.earlier[position], left - 1
-            if max(abs(dx), abs(dy)) <= MAX_VECTOR // 4 and can_copy(layer, block, Motion(4 * dx, 4 * dy, 0)):
+            if max(abs(dx), abs(dy)) <= MAX_VECTOR // 4 and can_copy(layer, block, motion_by(4 * dx, 4 * dy, 0)):
                 error = block_squared_error(
                     source, layer.pitch, decoded + dy * layer.pitch + dx, layer.pitch, width, height
                 )
                 left -= 3
                 if error < least:
-                    least, found[0] = error, Motion(4 * dx, 4 * dy, 0)
+                    least, found[0] = error, motion_by(4 * dx, 4 * dy, 0)
         anchors -= 1
         if not anchors:
             break
     return least < INT64_MAX
-
-
-cdef float motion_cost(
-    const Layer* layer, Block block, Motion motion, Motion expected, float inverse_lambda
-) noexcept nogil:
-    cdef int16_t[AREA] moved
-    predict_moved(layer, 0, block, motion, moved)
-    cdef const int16_t* source = layer.source[0] + offset_of(layer, block)
-    cdef int bits = 2 * (bit_length(abs(motion.x - expected.x)) + bit_length(abs(motion.y - expected.y)))
-    cdef int64_t error = block_squared_error(source, layer.pitch, moved, PITCH, width_of(block), height_of(block))
-    return bits + inverse_lambda * error
-
-
-cdef Motion find_motion(
-    const Layer* layer, Block block, Motion start, Motion expected, float inverse_lambda
-) noexcept nogil:
-    """Walk downhill in whole samples, then in halves and quarters."""
-    cdef int[4] xs = [1, 0, -1, 0], ys = [0, 1, 0, -1]
-    cdef Motion best = Motion((start.x + 2) & ~3, (start.y + 2) & ~3, start.reference), centre, trial
-    cdef float least = motion_cost(layer, block, best, expected, inverse_lambda), cost
-    cdef int stride = 16 if log2_area(block) > 7 else 4, steps = 0, back = -1, heading, i
-    while stride:
-        centre, heading = best, -1
-        for i in range(4):
-            if i == back:
-                continue
-            trial = Motion(centre.x + stride * xs[i], centre.y + stride * ys[i], centre.reference)
-            if max(abs(trial.x), abs(trial.y)) > MAX_VECTOR:
-                continue
-            cost = motion_cost(layer, block, trial, expected, inverse_lambda)
-            if cost < least:
-                best, least, heading = trial, cost, i
-        steps, back = steps + 1, heading ^ 2
-        if heading < 0 or steps == (16 if stride >= 4 else 2):
-            stride, steps, back = stride >> 1, 0, -1
-    return best

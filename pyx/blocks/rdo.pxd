@@ -1,6 +1,7 @@
 from libc.stdint cimport int16_t
 
 from pyimgcomp._native.blocks.distortion cimport Costs
+from pyimgcomp._native.blocks.inter.changes cimport Changes
 from pyimgcomp._native.blocks.layers cimport AREA, FREQUENCIES, Block, CodingUnit, Layer, Neighbours
 from pyimgcomp._native.blocks.masking cimport PlaneWeights
 from pyimgcomp._native.blocks.models cimport BitCounter
@@ -23,6 +24,22 @@ cdef struct Effort:
     int transforms  # others than the DCT that are
     float patience  # a rival this many times as costly as the best is still followed up
 
+# How hard to look between pictures.
+cdef struct MotionEffort:
+    int stills  # tried with no motion: the nearest reference; the background too; all three; the mean of two too
+    int merges  # candidates tried; with none, only still blocks are
+    int reach  # log2 of how far a sparse search goes, in samples
+    int refinements  # rounds of steps by a quarter sample
+    bint refines_pairs  # whether the second of two vectors is fitted to the first one's prediction
+    int motions  # that go on to the mode decision
+    bint quantizes  # whether those are quantised, or only estimated
+    int smallest_chroma  # log2 of the least side
+    float least_changed  # the share of a large block that must have changed for it to be tried whole
+    float least_to_search, least_to_split  # costs in bits
+    float thrift  # what each sample adds to those
+    float least_to_reach  # the cost of a sample above which the sparse search is made
+    float intra_margin  # intra modes are searched where the plainest costs at most this many times the best motion
+
 cdef struct Search:
     const Layer* layer
     Effort effort
@@ -30,7 +47,10 @@ cdef struct Search:
     const PlaneWeights* weights  # of each plane
     float[2][FREQUENCIES] matrices
     Prices prices
+    int unpriced  # levels coded since
     Repeats repeats
+    MotionEffort motion_effort
+    const Changes* changes  # in this superblock of a video
     int count
     CodingUnit[MAX_LEAVES] leaves
     int16_t[MAX_DEPTH][2 * AREA] saved
@@ -45,6 +65,9 @@ cdef struct Leaf:
     int step_index
 
 
+cdef void start_search(Search* search) noexcept nogil
+cdef void aim_search(Search* search, Layer* layer, const Layer* source, const PlaneWeights* weights) noexcept nogil
+cdef void refresh_prices(Search* search) noexcept nogil
 cdef int choose_step(const Search* search, Block block, const Neighbours* near) noexcept nogil
 cdef void prepare_leaf(const Search* search, Block block, Leaf* leaf) noexcept nogil
 cdef float estimate_residual(

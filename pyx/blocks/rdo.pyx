@@ -7,20 +7,47 @@ from pyimgcomp._native.blocks.distortion cimport (
     complete_costs, estimate_bits, forward, weigh_frequencies, weighted_energy,
 )
 from pyimgcomp._native.blocks.layers cimport (
-    BLOCK_STEPS, DCT, IDENTITY, LEAST_STEP_INDEX, PITCH, STEP_INDICES, block_squared_error, height_of, log2_area,
-    neighbours_of, offset_of, step_at, width_of,
+    BLOCK_STEPS, DCT, IDENTITY, LEAST_STEP_INDEX, PITCH, SHARP, STEP_INDICES, UNIT_WEIGHT, block_squared_error,
+    height_of, log2_area, neighbours_of, offset_of, step_at, width_of,
 )
 from pyimgcomp._native.blocks.masking cimport SCALES, overall_weight, scale_weights
+from pyimgcomp._native.blocks.models cimport FIRST_PLANE, SECOND_PLANE, UNTRANSFORMED, models_of
 from pyimgcomp._native.blocks.residual cimport group_of
 from pyimgcomp._native.blocks.syntax cimport (
     LEAST_STEP_CHANGE, MOST_STEP_CHANGE, code_residual_header, code_step, lacks_step, predicted_step,
 )
 from pyimgcomp._native.blocks.transforms cimport KEPT
-from pyimgcomp._native.blocks.trellis cimport Spectrum, quantize
+from pyimgcomp._native.blocks.trellis cimport Spectrum, quantize, start_prices, update_prices
 
+
+cdef enum:
+    REPRICE_AFTER = 400  # levels
 
 # What a step that is one index off its ideal costs, for each sample.
 cdef float MISMATCH_BITS = 0.005
+
+
+cdef void start_search(Search* search) noexcept nogil:
+    start_prices(&search.prices)
+    search.unpriced, search.changes = REPRICE_AFTER, NULL
+
+
+cdef void aim_search(Search* search, Layer* layer, const Layer* source, const PlaneWeights* weights) noexcept nogil:
+    cdef int plane, frequency
+    search.layer, search.weights = layer, weights
+    for plane in range(layer.planes):
+        layer.source[plane] = source.samples[plane]
+        for frequency in range(FREQUENCIES):
+            search.matrices[plane][frequency] = layer.matrices[plane][frequency] / <float>UNIT_WEIGHT
+
+
+cdef void refresh_prices(Search* search) noexcept nogil:
+    """If the models have learnt enough since the last time."""
+    cdef const Layer* layer = search.layer
+    cdef int groups = 1 << FIRST_PLANE | (layer.planes - 1) << SECOND_PLANE
+    if search.unpriced >= REPRICE_AFTER:
+        update_prices(&search.prices, models_of(layer), groups | (layer.tools & SHARP != 0) << UNTRANSFORMED)
+        search.unpriced = 0
 
 
 cdef inline float rough_log2(float value) noexcept nogil:

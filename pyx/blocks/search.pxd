@@ -2,4 +2,4 @@ from pyimgcomp._native.blocks.layers cimport Block
 from pyimgcomp._native.blocks.rdo cimport Search
 
 
-cdef void choose_tree(Search* search, Block block) noexcept nogil
+cdef float choose_tree(Search* search, Block block) noexcept nogil

@@ -3,18 +3,20 @@
 from libc.stdint cimport int16_t, uint32_t
 from libc.string cimport memmove, memset
 
+from pyimgcomp._native.blocks.inter.changes cimport LOG2_CELL, Outlook, outlook_of
 from pyimgcomp._native.blocks.layers cimport (
-    AREA, COLUMNS, LEAF, PITCH, QUARTERS, ROWS, Block, CodingUnit, Layer, Neighbours, can_split, child_of, copy_block,
-    height_of, mark_done, mark_undone, neighbours_of, offset_of, width_of,
+    AREA, COLUMNS, LEAF, MOTION, PITCH, QUARTERS, ROWS, Block, CodingUnit, Layer, Neighbours, can_split, child_of,
+    copy_block, height_of, mark_done, mark_undone, motion_by, neighbours_of, offset_of, width_of,
 )
 from pyimgcomp._native.blocks.mode_decision cimport Verdict, choose_leaf
 from pyimgcomp._native.blocks.models cimport BitCounter
 from pyimgcomp._native.blocks.rdo cimport Effort, Search, choose_step, new_counter
-from pyimgcomp._native.blocks.syntax cimport code_split, code_step, shares_step
+from pyimgcomp._native.blocks.syntax cimport code_prediction, code_residual_header, code_split, code_step, shares_step
 
 
 # What the decoder's time for a leaf is worth, in bits.
 cdef float DECODING_TIME = 1
+cdef float UNTRIED = 1e20
 
 # The costs found so far for one block.
 cdef struct Standing:
@@ -69,6 +71,37 @@ cdef inline bint is_worth_trying(const Search* search, Block block, int split, c
     return effort.halvings > 1 or not (standing.leaves == 2 and standing.least < <float>0.99 * standing.whole)
 
 
+cdef inline Verdict choose_inter_leaf(Search* search, CodingUnit* cu, const CodingUnit* parent) noexcept nogil:
+    """What has not changed needs no search, and a large block that has changed only in part is not tried whole."""
+    cdef const Layer* layer = search.layer
+    cdef Block block = cu.block
+    if min(block.log2_width, block.log2_height) < LOG2_CELL:
+        return choose_leaf(search, cu, parent)
+    cdef Outlook outlook = outlook_of(search.changes, block, 1)
+    if outlook.reference >= 0:
+        return Verdict(keep_still(search, cu, outlook.reference) + outlook.error * search.inverse_lambda, True)
+    if 0 < outlook.changed < search.motion_effort.least_changed and can_split(layer, block, QUARTERS):
+        cu.motion = parent.motion
+        return Verdict(UNTRIED, False)
+    return choose_leaf(search, cu, parent)
+
+
+cdef float keep_still(const Search* search, CodingUnit* cu, int reference) noexcept nogil:
+    """Decode the block as a reference's, and return its bits."""
+    cdef const Layer* layer = search.layer
+    cdef Neighbours near = neighbours_of(layer, cu.block)
+    cdef BitCounter counter = new_counter(search)
+    cdef Py_ssize_t at = offset_of(layer, cu.block)
+    cu.kind, cu.motion = MOTION, motion_by(0, 0, reference)
+    code_prediction(&counter, layer, &near, cu)
+    code_residual_header(&counter, layer, &near, cu)
+    copy_block(
+        layer.references[reference][0] + at, layer.pitch, layer.samples[0] + at, layer.pitch, width_of(cu.block),
+        height_of(cu.block),
+    )
+    return counter.bits
+
+
 cdef float choose(
     Search* search, Block block, uint32_t path, int depth, const CodingUnit* parent, float budget
 ) noexcept nogil:
@@ -79,10 +112,12 @@ cdef float choose(
     cdef int first = search.count, split, parts, done, found, i
     cdef CodingUnit whole
     cdef Block part
-    cdef bint in_place = True
     memset(&whole, 0, sizeof(CodingUnit))
     whole.block, whole.path = block, path
-    cdef Verdict verdict = choose_leaf(search, &whole, parent)
+    cdef Verdict verdict = (
+        choose_inter_leaf(search, &whole, parent) if search.changes else choose_leaf(search, &whole, parent)
+    )
+    cdef bint in_place = verdict.cost < UNTRIED
     cdef float cost = split_bits(search, block, LEAF) + verdict.cost + DECODING_TIME, bound
     cdef Standing standing = Standing(cost, 0, cost, 1)
     cdef float step_bits = 0 if verdict.settled else share_step(search, &block)
@@ -115,10 +150,11 @@ cdef float choose(
     return standing.least
 
 
-cdef void choose_tree(Search* search, Block block) noexcept nogil:
-    """Fill `search.leaves` in coding order, and leave the block marked as not yet decoded."""
+cdef float choose_tree(Search* search, Block block) noexcept nogil:
+    """Fill `search.leaves` in coding order, and leave the block marked as not yet decoded. Returns the cost."""
     cdef CodingUnit nothing
     memset(&nothing, 0, sizeof(CodingUnit))
     search.count = 0
-    choose(search, block, 0, 0, &nothing, 1e30)
+    cdef float cost = choose(search, block, 0, 0, &nothing, 1e30)
     mark_undone(search.layer, block)
+    return cost

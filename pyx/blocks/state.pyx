@@ -1,5 +1,6 @@
 """Everything that adapts as a tile is coded."""
 
+from pyimgcomp._native.blocks.models cimport InterModels
 from pyimgcomp._native.blocks.tables cimport view_of
 
 
@@ -27,7 +28,6 @@ cdef class State:
             "slope": view_of(models.slope, sizeof(models.slope)),
             "slope_sign": view_of(models.slope_sign, sizeof(models.slope_sign)),
             "candidate": view_of(models.candidate, sizeof(models.candidate)),
-            "reference": view_of(models.reference, sizeof(models.reference)),
             "vector": view_of(models.vector, sizeof(models.vector)),
             "vector_sign": view_of(models.vector_sign, sizeof(models.vector_sign)),
             "colours": view_of(models.colours, sizeof(models.colours)),
@@ -43,4 +43,19 @@ cdef class State:
             "last_y": view_of(models.last_y, sizeof(models.last_y)),
             "last_level": view_of(models.last_level, sizeof(models.last_level)),
             "level": view_of(models.level, sizeof(models.level)),
+        }
+
+    def inter_tables(self, bint chroma):
+        """Those that only video uses."""
+        cdef InterModels* models = &self.models[chroma].inter
+        return {
+            "skip": view_of(models.skip, sizeof(models.skip)),
+            "skip_reference": view_of(models.skip_reference, sizeof(models.skip_reference)),
+            "still": view_of(models.still, sizeof(models.still)),
+            "still_reference": view_of(models.still_reference, sizeof(models.still_reference)),
+            "new_vector": view_of(models.new_vector, sizeof(models.new_vector)),
+            "merge": view_of(models.merge, sizeof(models.merge)),
+            "reference": view_of(models.reference, sizeof(models.reference)),
+            "predictor": view_of(models.predictor, sizeof(models.predictor)),
+            "difference": view_of(models.difference, sizeof(models.difference)),
         }

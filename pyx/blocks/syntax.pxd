@@ -6,10 +6,11 @@ from pyimgcomp._native.blocks.derivation cimport (
     SplitContext, count_angular, list_most_probable, mode_class, remaining_mode, remember_motion, residual_kind,
     split_context,
 )
+from pyimgcomp._native.blocks.inter.syntax cimport code_motion, mode_like_luma
 from pyimgcomp._native.blocks.layers cimport (
     BLOCK_COPY, BLOCK_STEPS, CHROMA_FROM_LUMA, COLUMNS, DCT, DST, FROM_LUMA, GIVEN_SLOPES, IDENTITY, INTRA, LEAF,
-    LEAST_STEP_INDEX, MOTION, PALETTE, PALETTES, PLANAR, QUARTERS, REFERENCES, REFERENCE_COUNT, ROWS, SHARP,
-    STEP_INDICES, UNSET, Block, CodingUnit, Layer, Motion, Neighbours, can_split, count_coded, count_of_kind, log2_area,
+    LEAST_STEP_INDEX, MOTION, PALETTE, PALETTES, PLANAR, QUARTERS, REFERENCES, ROWS, SHARP, STEP_INDICES, UNSET,
+    Block, CodingUnit, Layer, Motion, Neighbours, can_split, count_coded, count_of_kind, log2_area,
     same_motion, scale_of, size_class,
 )
 from pyimgcomp._native.blocks.models cimport (
@@ -93,13 +94,12 @@ cdef inline int code_intra_mode(
     return remaining_mode(listed, rank) if Pass is Reader else mode
 
 
-cdef inline void code_motion(Pass* coder, const Layer* layer, CodingUnit* cu) noexcept nogil:
-    """`cu.mode` becomes 1 for a new vector, and 0 for one of the candidates."""
+cdef inline void code_copy(Pass* coder, const Layer* layer, CodingUnit* cu) noexcept nogil:
+    """`cu.mode` becomes NEW_VECTOR, or 0 for one of the candidates."""
     cdef Models* models = models_of(layer)
     cdef Motion[MOTION_CANDIDATES] candidates
     cdef Motion* motion = &cu.motion
     cdef int count = list_candidates(layer, cu.block, candidates), place = 0, x, y
-    cdef int unit = 4 if layer.tools & BLOCK_COPY else 1
     cdef Model* choice = models.candidate[size_class(cu.block)]
     while place < count and not same_motion(candidates[place], motion[0]):
         place += 1
@@ -107,13 +107,10 @@ cdef inline void code_motion(Pass* coder, const Layer* layer, CodingUnit* cu) no
     if not cu.mode:
         motion[0] = candidates[unary(coder, choice + 1, count - 1, place)]
     else:
-        motion.reference = unary(
-            coder, models.reference, REFERENCE_COUNT - 1 if layer.tools & REFERENCES else 0, motion.reference
-        )
-        x = signed_number(coder, models.vector, models.vector_sign, (motion.x - candidates[0].x) // unit)
-        y = signed_number(coder, models.vector + 1, models.vector_sign + 1, (motion.y - candidates[0].y) // unit)
-        motion.x = min(max(candidates[0].x + unit * x, -MAX_VECTOR), MAX_VECTOR)
-        motion.y = min(max(candidates[0].y + unit * y, -MAX_VECTOR), MAX_VECTOR)
+        x = signed_number(coder, models.vector, models.vector_sign, (motion.x - candidates[0].x) // 4)
+        y = signed_number(coder, models.vector + 1, models.vector_sign + 1, (motion.y - candidates[0].y) // 4)
+        motion.x = min(max(candidates[0].x + 4 * x, -MAX_VECTOR), MAX_VECTOR)
+        motion.y = min(max(candidates[0].y + 4 * y, -MAX_VECTOR), MAX_VECTOR)
     if Pass is not BitCounter:
         remember_motion(layer.recent, motion[0])
 
@@ -157,9 +154,11 @@ cdef inline void code_prediction(
     elif cu.kind == PALETTE:
         code_palette(coder, layer, cu)
     elif layer.luma:
-        cu.mode = 0
+        cu.mode = mode_like_luma(near.luma) if layer.timeline else 0
+    elif layer.timeline:
+        code_motion(coder, layer, near, NULL, cu)
     else:
-        code_motion(coder, layer, cu)
+        code_copy(coder, layer, cu)
 
 
 cdef inline int code_transform(Pass* coder, const Layer* layer, const CodingUnit* cu) noexcept nogil:

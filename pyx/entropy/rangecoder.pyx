@@ -68,11 +68,12 @@ cdef class Writers:
             free(self.streams[i].data)
         free(self.streams)
 
-    def finish(self):
-        """The lengths of all streams but the last, as varints, then the streams."""
-        parts = [finish(self.streams + i) for i in range(self.count)]
+    def finish(self, used=None):
+        """The lengths of all streams but the last, as varints, then the streams. Only the first `used` count."""
+        cdef Py_ssize_t count = min(used or self.count, self.count), i
+        parts = [finish(self.streams + i) for i in range(count)]
         lengths = bytearray()
-        for part in parts[:self.count - 1]:
+        for part in parts[:count - 1]:
             size = len(part)
             while size > 127:
                 lengths.append(size & 127 | 128)

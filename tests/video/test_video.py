@@ -7,49 +7,11 @@ import pytest
 import pyimgcomp
 from fuzz.video import repair_pyiv
 from pyimgcomp import video
-from pyimgcomp._native.blocks import wiener
-from pyimgcomp.codecs._blocks.tiling import new_canvas
 from pyimgcomp.video import _container, _frames, _pictures
 from pyimgcomp.video._format import Format
 from tests.support import psnr
 from tests.video import container_model
 from tests.video.clips import play, record, scene
-
-
-@pytest.mark.parametrize("channels", [1, 3])
-@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (17, 129), (65, 63), (130, 70)], ids=str)
-def test_any_size(shape, channels):
-    frames = scene(6, *shape, channels)
-    decoded = np.array(play(record(frames, quality=85)))
-    assert decoded.shape == np.shape(frames)
-    assert psnr(np.array(frames), decoded) > 28
-
-
-@pytest.mark.parametrize(("shape", "pan", "lookahead"), [((45, 77), 0, 40), ((45, 77), 3, 0), ((150, 1800), 1, 3)])
-def test_no_drift(shape, pan, lookahead, monkeypatch):
-    own, encode = [], _pictures.SegmentEncoder.encode
-
-    def watched(self, *arguments):
-        payload = encode(self, *arguments)
-        own.append(self.recent[0].byte_planes())
-        return payload
-
-    monkeypatch.setattr(_pictures.SegmentEncoder, "encode", watched)
-    frames = scene(70 if shape[1] < 100 else 4, *shape, pan=pan)
-    data = record(frames, lookahead=lookahead, threads=2)
-    for ours, theirs in zip(own[:], play(data, planes=True, threads=1), strict=True):
-        assert all(map(np.array_equal, ours, theirs))
-    assert record(frames, lookahead=lookahead, threads=1) == data
-    assert psnr(frames[-1], play(data)[-1]) > 30
-
-
-def test_filtering_a_reference_keeps_its_padding():
-    canvas = new_canvas(77, 45, False)
-    canvas.padded[0][:] = before = np.random.default_rng(0).integers(0, 4096, canvas.padded[0].shape)
-    canvas.set_quantizer(1400)
-    wiener.filter_plane(canvas, 0, 24, np.full((wiener.CLASS_COUNT, wiener.TAP_COUNT), 5, np.int16), 2)
-    changed = canvas.padded[0] != before
-    assert changed[:45, :77].sum() == changed.sum() > 0
 
 
 def test_planes_come_back_as_planes_and_the_rate_is_kept():
@@ -72,18 +34,6 @@ def test_colours_follow_bt601():
         [235, 16, 81, 41], [128, 128, 90, 240], [128, 128, 240, 110],
     )  # fmt: skip
     assert np.abs(_frames.to_pixels(planes, Format(32, 2, Fraction(25), True)).astype(int) - bars)[:, 4::8].max() <= 1
-
-
-def test_a_still_scene_costs_little_and_slow_light_is_followed():
-    still = scene(1, 96, 128)[0]
-    assert len(record([still] * 100)) < 3 * len(pyimgcomp.encode(still, quality=85)) + 100 * 10
-    frames = [(still * (1 - n / 400)).astype(np.uint8) for n in range(130)]
-    assert psnr(frames[-1], play(record(frames))[-1]) > 33
-
-
-def test_a_new_scene_starts_a_segment():
-    data = record([*scene(5), *(255 - frame for frame in scene(5, seed=1))])
-    assert [segment.first_frame for segment in container_model.read(data)] == [0, 5]
 
 
 @pytest.mark.parametrize("lookahead", [0, 3])

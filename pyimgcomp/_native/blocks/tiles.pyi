@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from typing import Any
 
 from pyimgcomp._native.blocks.canvas import Canvas
@@ -14,12 +13,9 @@ class Tile:
         source: Canvas,
         canvas: Canvas,
         tools: int,
-        references: Sequence[Canvas],
         effort: dict[str, Any],
         weights: Weights,
         inverse_lambda: float,
         trees: list[bytes] | None = None,
     ) -> bytes: ...
-    def decode(
-        self, stream: bytes, canvas: Canvas, tools: int, references: Sequence[Canvas], whole: bool = True
-    ) -> None: ...
+    def decode(self, stream: bytes, canvas: Canvas, tools: int, whole: bool = True) -> None: ...

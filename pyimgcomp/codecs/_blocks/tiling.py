@@ -22,9 +22,13 @@ TileMaker = Callable[[], AnyTile]
 Bounds = tuple[int, int, int, int]
 
 
-def new_canvas(width: int, height: int, colour: bool, shrink: int = 0) -> Canvas:
+def check_padding(width: int, height: int) -> None:
     if max(width, 64) * max(height, 64) > max(2 * width * height, MAX_PIXELS):
         raise LimitError(f"{width}x{height} is too thin to pad to 64x64 blocks; use the vcf codec")
+
+
+def new_canvas(width: int, height: int, colour: bool, shrink: int = 0) -> Canvas:
+    check_padding(width, height)
     return Canvas(width, height, colour, shrink)
 
 

@@ -54,7 +54,7 @@ def decode(payload: Payload, frame: Frame, *, region: Region, threads: int) -> P
         part, bounds = Cursor(payload.parts[numbers[place]]), needed[numbers[place]]
         if alpha is not None:
             _decode_alpha(part.sized("alpha"), frame, bounds, region, alpha)
-        tile.decode(part.rest(), canvas, header.tools, [], min(bounds[3], frame.height) <= bottom)
+        tile.decode(part.rest(), canvas, header.tools, min(bounds[3], frame.height) <= bottom)
 
     priors = starting_state(bool(header.tools & Tools.SHARP))
     tiles = [partial(Tile, _moved(bounds, left, top), priors) for bounds in needed.values()]

@@ -104,7 +104,7 @@ class Encoder:
 
         def encode(tile: Tile, number: int) -> bytes:
             kept = trees[number] if keep or decisions else None
-            stream = tile.encode(self.source, canvas, tools, [], search.for_search(), weights, inverse_lambda, kept)
+            stream = tile.encode(self.source, canvas, tools, search.for_search(), weights, inverse_lambda, kept)
             if self.states is not None:
                 self.states.append(tile.state)
             return stream

@@ -50,10 +50,10 @@ class Layer:
     def superblocks(self):
         return [(x, y) for y in range(self.top, self.bottom, 64) for x in range(self.left, self.right, 64)]
 
-    def pad(self, x, y):
-        inside = self.planes[:, y : min(y + 64, self.height), x : min(x + 64, self.width)]
-        padding = [(0, 0), *((0, 64 - side) for side in inside.shape[1:])]
-        self.planes[:, y : y + 64, x : x + 64] = np.pad(inside, padding, "edge")
+    def pad(self, x, y, size=64):
+        inside = self.planes[:, y : min(y + size, self.height), x : min(x + size, self.width)]
+        padding = [(0, 0), *((0, size - side) for side in inside.shape[1:])]
+        self.planes[:, y : y + size, x : x + size] = np.pad(inside, padding, "edge")
 
     def flag(self, *model):
         return self.stream.bit(self.chroma, *model)
@@ -139,9 +139,9 @@ class Layer:
         return [[corner, *line] + [[corner, *line][-1]] * (140 - len(line)) for line in (top, left)]
 
     def leaf(self, block, step):
-        block.mode, block.motion, block.new = 0, (0, 0), False
+        block.mode, block.motion, block.context = 0, (0, 0), None
         block.kind, predictions = self.prediction(block)
-        kind, block.coded = FROM_LUMA if block.new else block.kind, []
+        kind, block.coded = block.context or block.kind, []
         for n in range(len(self.planes)):
             count = sum(each.coded[n] for each in block.near)
             block.coded.append(self.flag("coded", n + sum(block.coded), kind, block.scale, count))
@@ -237,8 +237,8 @@ class Layer:
         near = [self.at(x + i, y + j) for i, j in ((-1, h - 1), (w - 1, -1), (w, -1), (-1, -1))]
         motions = [each.motion for each in near if each and each.kind == MOTION]
         listed = list(dict.fromkeys(motions + self.recent_motions))
-        block.new = self.is_listed("candidate", block.size)
-        if block.new:
+        if self.is_listed("candidate", block.size):
+            block.context = FROM_LUMA
             block.motion = tuple(listed[0][n] + 4 * self.signed(("vector", n), ("vector_sign", n)) for n in range(2))
         else:
             block.motion = listed[self.place_in_list(len(listed) - 1, "candidate", block.size)]

@@ -43,7 +43,7 @@ def weakened(limit, n, before, after):
     return limit // 4 if PALETTE in (after.kind, before.kind) else limit
 
 
-def deblock(layer, strength):
+def deblock(layer, strength, weakened=weakened):
     for n, before, after, room, ps, qs in edges(layer):
         step = layer.plane_step(n, before.step + after.step >> 1)
         limit = weakened(min((0, 2, 3, 4, 6, 10, 15, 24)[strength] * step >> 7, 512), n, before, after)

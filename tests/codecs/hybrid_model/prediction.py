@@ -27,6 +27,12 @@ def pdpc_weight(scale, i):
     return 32 >> (2 * i >> scale) if i < 3 << scale else 0
 
 
+def cubic_taps(t):
+    first, last = -(t * (32 - t) ** 2 + 512 >> 10), -(t * t * (32 - t) + 512 >> 10)
+    third = t * (1024 + 128 * t - 3 * t * t) + 512 >> 10
+    return first, 64 - first - third - last, third, last
+
+
 def predict_intra(top, left, w, h, mode, gentle):
     bits = (w * h).bit_length() - 1
     near_scale = bits - 2 >> 2
@@ -58,13 +64,7 @@ def predict_angular(top, left, w, h, turn, gentle):
     result = np.zeros((h, w), int)
     for y, x in np.ndindex(h, w):
         whole, t = divmod((y + 1) * angle, 32)
-        taps = [
-            -(t * (32 - t) ** 2 + 512 >> 10),
-            0,
-            t * (1024 + 128 * t - 3 * t * t) + 512 >> 10,
-            -(t * t * (32 - t) + 512 >> 10),
-        ]
-        taps[1] = 64 - sum(taps)
+        taps = cubic_taps(t)
         if gentle and abs(turn) > (24, 14, 2, 0, 0)[bits // 2 - 2]:
             taps = [16 - t // 2, 32 - t // 2, 16 + t // 2, t // 2]
         line = [top[i] if i >= 0 else left[min(-i * inverse + 256 >> 9, h)] for i in range(x + whole, x + whole + 4)]

@@ -1,0 +1,1 @@
+"""This part of the block coder has a C interface only: see trees.pxd."""
