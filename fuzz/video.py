@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from unittest.mock import patch
 
 import numpy as np
 
@@ -80,10 +81,12 @@ def _mend(cursor: Cursor, start: int, mended: bytearray) -> None:
         _store(check := zlib.crc32(mended[start : cursor.position], check), size, cursor, mended)
 
 
+@patch("pyimgcomp.video._index._FEW_FRAMES", 1)  # or so short a file would just be read through
 def _search_and_append(data: bytes) -> object:
     """All that decodes no picture: first through the index, then after reading through, and then continued."""
     describe(io.BytesIO(data))
     with video.Reader(io.BytesIO(data), max_pixels=None) as reader:
+        last = reader._index.tail[-1].header
         for time in (-1, 0.5, 7, 1e9):
             assert 0 <= reader.index_at(time) <= len(reader)
         assert len(reader.times) == len(reader)
@@ -92,6 +95,8 @@ def _search_and_append(data: bytes) -> object:
         _ = reader.damage
         assert len(reader.motion) == len(reader.times) == len(reader)
         times = reader.times
+        if reader._index.tail[-1].header != last:  # a forged header lies within a packet, so the file has two readings
+            return times
     try:
         packer, _, last_time = find_ending(io.BytesIO(data))
     except pyimgcomp.FormatError:
@@ -108,17 +113,16 @@ def _search_and_append(data: bytes) -> object:
 
 
 def _index_seeds() -> Iterator[bytes]:
-    """The longer ones have too many frames to be read through as they are opened."""
-    for segments, length in ((3, 2), (7, 36), (18, 13)):
+    for segments, length in ((1, 3), (3, 3), (6, 1)):
         packer, pieces = Packer(clock=1_700_000_000_000), []
         for frame in range(segments * length):
-            time = frame / 25 + frame // 50
+            time = frame / 25 + frame // 4
             if frame % length == 0:
                 pieces.append(packer.start_segment(_GREY._replace(rotation=90 * (frame % 2)), time, b"p"))
-            pieces.append(packer.add(b"ab"[: frame % 7 // 5], time, frame // 20 % 3))
+            pieces.append(packer.add(b"ab"[: frame % 3], time, frame // 2 % 3))
         yield b"".join([*pieces, packer.end_segment(last=True)])
         yield b"".join(pieces)[:-1]
-    yield min(frozen_files("video", 1), key=len)
+    yield repair_pyiv(pyiv.MAGIC + b"\1\0\x08\x08\x19\1\0\0...." + b"\2a...." * 2 + b"\1")
 
 
 def _read_y4m(data: bytes) -> object:

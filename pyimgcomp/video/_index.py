@@ -165,7 +165,7 @@ class Index:
     def _search(self, key: Callable[[Header], float], wanted: float) -> Segment:
         """The last segment whose key is no more than the one wanted, or else the first."""
         later = self.tail[0].header
-        if self.is_checked or key(later) <= wanted:
+        if self.is_checked or not later.links or key(later) <= wanted:
             return self.tail[max(bisect_right(self.tail, wanted, key=lambda segment: key(segment.header)) - 1, 0)]
         try:
             while True:
