@@ -97,6 +97,9 @@ class _NoCoding(list[object]):
     def add(self, planes: Planes, time: float, label: object, **_: object) -> None:
         self.append((label, planes))
 
+    def finish(self) -> None:
+        pass
+
     def break_segment(self) -> None:
         self._parameters = b""
 

@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain
 from time import monotonic
 from typing import IO, Any, NamedTuple
 
@@ -52,7 +51,7 @@ def library() -> Any:
     return av
 
 
-def _views(frame: Any) -> Planes:
+def plane_views(frame: Any) -> Planes:
     shapes = plane_shapes(frame.width, frame.height, frame.format.name != "gray")
     return tuple(
         np.frombuffer(plane, np.uint8, rows * plane.line_size).reshape(rows, -1)[:, :columns]
@@ -180,7 +179,7 @@ class Input:
             target = "yuv420p" if form.colour else "gray"
             frame = self._scaler.reformat(frame, format=target, src_color_range=levels, dst_color_range=levels)
         # Copies, so that the decoder gets its buffers back.
-        return tuple(np.array(view, order="C") for view in _views(frame)), form
+        return tuple(np.array(view, order="C") for view in plane_views(frame)), form
 
     def _describe(self, frame: Any) -> Format:
         check_size(frame.width, frame.height, self._max_pixels)
@@ -242,10 +241,3 @@ def shots(source: Input) -> Iterator[Shot]:
     timing = Timing()
     for planes, form, stamp in source:
         yield Shot(planes, form, timing.place(stamp, source.fps, source.tick))
-
-
-def read(file: IO[bytes], max_pixels: int) -> tuple[Format, Iterator[Planes]]:
-    """The first frame's format, and every frame."""
-    frames = iter(Input(file, max_pixels, 1))
-    first = next(frames)
-    return first.form, (frame.planes for frame in chain([first], frames))

@@ -9,7 +9,7 @@ from typing import IO, Any
 from pyimgcomp.core.errors import ConversionWarning, Error, warn
 from pyimgcomp.video._format import UNSPECIFIED, Format, Range, Shot
 from pyimgcomp.video._frames import BT601
-from pyimgcomp.video._pyav import _views, filter_graph, library
+from pyimgcomp.video._pyav import filter_graph, library, plane_views
 from pyimgcomp.video._showing import common_format, conformed
 
 _H264 = "libx264"
@@ -20,7 +20,7 @@ _MPEG_2 = ("mpeg", "svcd", "dvd", "vob")
 _EVEN_TIMES_ONLY = ("avi", "h264", "gif")
 _STATES_COLOURS = (_H264, "libvpx-vp9")
 # Settings at which no further loss shows. The older codecs go by their quantiser.
-_QUALITY = {_H264: {"crf": "16"}, "libvpx-vp9": {"crf": "12", "b": "0", "cpu-used": "4", "row-mt": "1"}}
+_QUALITY = {_H264: {"crf": "14"}, "libvpx-vp9": {"crf": "12", "b": "0", "cpu-used": "4", "row-mt": "1"}}
 _FINE_QUANTISER = {"qmin": "1", "qmax": "1", "crf": "16", "b": "200M"}
 _FIELD_ORDERS = {"top": 2, "bottom": 3}  # FFmpeg's AVFieldOrder
 _FINE_TICK = Fraction(1, 30_000)
@@ -109,7 +109,7 @@ class _Output:
             self._configure(self._av.CodecContext.create(self._codec.name, "w"), shot.form)
         form = self._form
         frame = self._av.VideoFrame(form.width, form.height, "yuv420p")
-        for view, plane in zip(_views(frame), conformed(shot, form, self._threads), strict=True):
+        for view, plane in zip(plane_views(frame), conformed(shot, form, self._threads), strict=True):
             view[:] = plane
         if self._fields is not None:
             self._fields.push(frame)
