@@ -47,12 +47,13 @@ def peer_play(packets: list[bytes]) -> int:
     return sum(1 for _ in MEDIUM.decode(packets))
 
 
-def curve(clip: Clip, effort: int) -> list[Point]:
+def curve(clip: Clip, effort: int, lookahead: int = 40) -> list[Point]:
     def measure(quality: float) -> str:
-        data = encode(clip, MODE.jobs, quality=quality, effort=effort)
+        data = encode(clip, MODE.jobs, quality=quality, effort=effort, lookahead=lookahead)
         return json.dumps(clip.point(len(data), decode(data, MODE.jobs)))
 
-    found = (remembered_for_this_build(partial(measure, q), "video", clip.digest, effort, q) for q in QUALITIES)
+    key = "video", clip.digest, effort, lookahead
+    found = (remembered_for_this_build(partial(measure, quality), *key, quality) for quality in QUALITIES)
     return [Point(*json.loads(point)) for point in found]
 
 
@@ -96,6 +97,8 @@ def sizes(every: list[Clip]) -> Iterator[Figure]:
     small = [clip for clip in every if clip.name not in (*HD, FULL_HD)]
     rates = {clip.name: bd(X265.curve(clip), curve(clip, 9))[0] for clip in small}
     yield mean_figure("Effort 9: BD-rate on x265 medium, small clips", rates, -35)
+    rates = {clip.name: bd(curve(clip, 5), curve(clip, 5, lookahead=0))[0] for clip in small}
+    yield Figure("`lookahead=0`: BD-rate on the default, small clips", float(np.mean(list(rates.values()))), "%")
 
 
 def speeds(some: list[Clip], label: str, at_most: float | None) -> Iterator[Figure]:

@@ -9,7 +9,7 @@ from pyimgcomp._native.video.background import robust_mean
 from pyimgcomp.video._frames import Planes
 
 _CUT_RATIO, _CUT_LEVELS = 3, 10
-_STALE_LEVELS, _STALE_SHARE = 4, 0.25
+_STALE_LEVELS, _STALE_SHARE = 7, 0.25
 
 
 def estimate(frames: Sequence[Planes], most: int, threads: int) -> tuple[Planes, float]:

@@ -18,15 +18,14 @@ _AIM = 0.92  # of what may be spent, which leaves room for a surprise
 _ANCHOR_SHARE, _BETWEEN_SHARE, _FIRST_BACKGROUND_SHARE, _REFRESH_SHARE = 1.2, 0.5, 0.6, 0.3
 _SETTLING_FRAMES, _GAIN, _MOST_SURPRISE = 6, 0.5, 4
 _RESERVE_FRAMES, _RESERVE_SHARE, _SPENT_WHILE_SAVING = 16, 0.5, 0.5
-_MOST_COARSENESS = 64
 
 
 class Budget:
     """With no `bitrate`, in kilobits a second, it is without end."""
 
-    def __init__(self, bitrate: float | None) -> None:
+    def __init__(self, bitrate: float | None, most_coarseness: float) -> None:
         self.coarseness = 1.0  # what multiplies every step
-        self._bitrate, self._has_warned = bitrate, False
+        self._bitrate, self._most_coarseness, self._has_warned = bitrate, most_coarseness, False
         self._earned = self._spent = self._in_payload = 0.0
         self._coded = self._frames = self._group_frames = self._owed = 0
         self._aim, self._demand = 1.0, 0.0
@@ -64,18 +63,16 @@ class Budget:
             surprise = min(max(self._demand / self._aim, 1 / _MOST_SURPRISE), _MOST_SURPRISE)
             self.coarsen(power(surprise, _GAIN * min(self._group_frames / _SETTLING_FRAMES, 1)))
 
-    def start_group(self, frames: int, may_save: bool) -> None:
-        """With few frames in sight, a reserve is saved up for a busy moment or a better background."""
-        self._group_frames, self._demand, unseen = frames, 0, max(_RESERVE_FRAMES - self._frames, 0)
-        if self._bitrate is None or not may_save:
-            unseen = 0
+    def start_group(self, frames: int, most_unseen: int) -> None:
+        """With few frames in sight and more to come, a reserve is saved for a busy moment or a better background."""
+        self._group_frames, self._demand = frames, 0
+        unseen = 0 if self._bitrate is None else min(max(_RESERVE_FRAMES - self._frames, 0), most_unseen)
         income = self._earned / (self._coded + self._frames) if unseen else 0
-        self._aim = max(
-            _AIM * frames * (self._left + income * unseen * _SPENT_WHILE_SAVING) / (self._frames + unseen), 1
-        )
+        expected = self._left + income * unseen * _SPENT_WHILE_SAVING
+        self._aim = max(_AIM * expected * frames / (self._frames + unseen), 1)
 
     def coarsen(self, factor: float) -> None:
-        self.coarseness = min(max(self.coarseness * factor, 1), _MOST_COARSENESS)
+        self.coarseness = min(max(self.coarseness * factor, 1), self._most_coarseness)
 
     def spend(self, size: int) -> None:
         self._in_payload += size
@@ -93,8 +90,5 @@ class Budget:
         self._demand += demand
 
     def finish_frame(self, payload_size: int, overhead: int) -> None:
-        self._spent, self._in_payload = (
-            self._spent + payload_size + _PACKET_OVERHEAD + 3 * (payload_size >= _LONG_PAYLOAD) + overhead,
-            0,
-        )
-        self._coded += 1
+        self._spent += payload_size + _PACKET_OVERHEAD + 3 * (payload_size >= _LONG_PAYLOAD) + overhead
+        self._in_payload, self._coded = 0, self._coded + 1

@@ -21,9 +21,10 @@ _GROUP = 16
 # Steps, as shares of the quality's: a picture is the finer, the more others are predicted from it.
 _BACKGROUND_STEP, _REFRESH_STEP, _KEY_FRAME_STEP, _ANCHOR_STEP = 0.3, 0.4, 0.52, 0.7
 _BETWEEN_STEPS = (0.88, 0.97, 1.06, 1.17)  # by how often the group has been halved
+_LONE_ANCHOR_STEP = 0.8  # with no B pictures to serve
 _REFRESH_EVERY = 24
 # With little lookahead, a background is also made from every third frame of the past.
-_HISTORY, _RECENT_HISTORY, _HISTORY_GAP = 12, 3, 3
+_ENOUGH_FRAMES, _HISTORY, _RECENT_HISTORY, _HISTORY_GAP = 20, 12, 3, 3
 _STILL_SHARE = 0.7
 _MUCH_FINER, _MOST_REFINEMENT = 0.75, 0.45  # ratios of steps
 
@@ -55,8 +56,8 @@ class Encoder(Generic[Label]):
 
     def __init__(self, settings: Settings, fps: Fraction, threads: int) -> None:
         self._settings, self._fps, self._threads = settings, fps, threads
-        self._effort, self._budget = VIDEO_EFFORTS[settings.effort], Budget(settings.bitrate)
-        self._usual_step = step_for(settings.quality)
+        self._effort, self._usual_step = VIDEO_EFFORTS[settings.effort], step_for(settings.quality)
+        self._budget = Budget(settings.bitrate, MAX_STEP / self._usual_step)
         self._segment: SegmentEncoder | None = None
         self._held: deque[_Held] = deque()
         self._labels: deque[Label] = deque()
@@ -149,7 +150,7 @@ class Encoder(Generic[Label]):
         """And its step, which is the finer the longer it will be seen. A camera that moves has none."""
         is_cut_short = len(coming) < len(self._held)
         frames_left = len(coming) if is_cut_short else self._settings.segment - self._in_segment
-        frames = [*self._history, *coming] if len(coming) < 20 else coming
+        frames = [*self._history, *coming] if len(coming) < _ENOUGH_FRAMES else coming
         background, still_share = _background.estimate(frames, self._effort.background_frames, self._threads)
         step = self._step * max(least_step, 0.8 * power(frames_left, -0.3))
         return (background, step) if still_share >= _STILL_SHARE else None
@@ -182,8 +183,10 @@ class Encoder(Generic[Label]):
                 segment.reconsider_skips()
             self._refresh_background(segment, coming)
             self._group_frames = frames = min(_GROUP, len(coming))
-            self._budget.start_group(frames, may_save=not self._ends_in_sight(coming))
-            self._add_frame(segment, coming, frames - 1, _ANCHOR_STEP)
+            unseen = 0 if self._ends_in_sight(coming) else self._settings.segment - self._in_segment - len(coming)
+            self._budget.start_group(frames, unseen)
+            share = _ANCHOR_STEP if frames > 1 else _LONE_ANCHOR_STEP
+            self._add_frame(segment, coming, frames - 1, share)
         while gap := segment.references.gap:
             halvings = (self._group_frames - 1).bit_length() - gap.bit_length()
             self._add_frame(segment, coming, (gap - 1) // 2, _BETWEEN_STEPS[halvings])

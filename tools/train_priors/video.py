@@ -23,6 +23,7 @@ from .models import TRAINING_CONFIDENCE, Tables, average, fingerprint, save, tab
 KINDS = (Kind.ANCHOR, Kind.BETWEEN)
 QUALITIES = (30, 48, 62, 74)
 SEGMENT, MOST_FRAMES = 48, 288
+LOOKAHEADS = (0, 40, 40, 40)  # with none, anchors are close together and use other tools
 
 
 def segments_of(path: Path) -> Iterator[list[Planes]]:
@@ -33,11 +34,13 @@ def segments_of(path: Path) -> Iterator[list[Planes]]:
             yield [(each[:height], *each[height:].reshape(2, height // 2, width // 2)) for each in some]
 
 
-def final_states(frames: list[Planes], quality: int, effort: int) -> list[list[Tables]]:
+def final_states(frames: list[Planes], quality: int, effort: int, lookahead: int) -> list[list[Tables]]:
     """For each kind, those of each tile."""
-    encoder: Encoder[None] = Encoder(Settings(quality, effort, None, SEGMENT, SEGMENT), Fraction(25), threads=2)
+    encoder: Encoder[None] = Encoder(Settings(quality, effort, None, SEGMENT, lookahead), Fraction(25), threads=2)
     for number, planes in enumerate(frames):
         encoder.add(planes, number / 25, None)
+        if len(encoder) > lookahead:
+            encoder.code_next()
     while len(encoder):
         encoder.code_next()
     assert encoder._segment is not None
@@ -65,9 +68,9 @@ def main() -> None:
         _priors.starting_states.cache_clear()
         last = turn == arguments.rounds - 1
         runs = [
-            final_states(frames, quality, 7 if number % 3 == 0 else 5)
+            final_states(frames, QUALITIES[place % len(QUALITIES)], 5 if place % 3 else 7, lookahead)
             for number, frames in enumerate(segments)
-            for quality in (QUALITIES if last else [QUALITIES[(number + turn) % len(QUALITIES)]])
+            for place, lookahead in enumerate(LOOKAHEADS if last else LOOKAHEADS[:2], number + turn)
         ]
         sets = [average(tables, [tile for run in runs for tile in run[n]], last) for n, tables in enumerate(sets)]
     record = [f"{fingerprint(path)} {path.name}" for path in arguments.clips]

@@ -28,6 +28,7 @@ cdef extern from "matching.h" nogil:
 
 cdef enum:
     LONGEST_WALK = 24
+    FURTHEST_PAIR = 8  # frames back, beyond which an anchor's second reference does not repay a search
 
 # Of a prediction's error, what counts against it: a residual mends the rest for less.
 cdef float ERROR_SHARE = 0.55
@@ -196,14 +197,19 @@ cdef void find_fraction(Match* match) noexcept nogil:
         try_fraction(match, match.predicted)
 
 
-cdef void search_reference(const Hunt* hunt, int reference, Vector predicted, Motion hint, Match* match) noexcept nogil:
+cdef void start_match(const Hunt* hunt, int reference, Vector predicted, Match* match) noexcept nogil:
     cdef const Layer* layer = hunt.layer
-    cdef int i
     match.hunt, match.weight, match.predicted, match.best, match.cost = hunt, hunt.weight, predicted, Vector(0, 0), 1e30
     match.target, match.target_pitch = layer.source[0] + hunt.leaf.at, layer.pitch
     match.reference = layer.references[reference][0]
     match.samples = match.buffers[0]
     match.spare = match.buffers[1]
+
+
+cdef void search_reference(const Hunt* hunt, int reference, Vector predicted, Motion hint, Match* match) noexcept nogil:
+    cdef const Layer* layer = hunt.layer
+    cdef int i
+    start_match(hunt, reference, predicted, match)
     start_at(match, predicted)
     start_at(match, vector_to(layer.timeline, hint, reference))
     start_at(match, Vector(0, 0))
@@ -244,12 +250,17 @@ cdef void propose_new(Hunt* hunt, Motion hint) noexcept nogil:
     search_reference(hunt, PREVIOUS, predicted_vector(layer.timeline, &hunt.merges, 0, PREVIOUS), hint, &first)
     cdef Motion found = motion_by(first.best.x, first.best.y, PREVIOUS)
     propose(hunt, found, first.samples, PITCH)
-    if layer.timeline.distances[<int>SECOND] > 0:  # an anchor's second reference seldom repays a search
+    if layer.timeline.distances[<int>SECOND] > FURTHEST_PAIR:
         return
     cdef int predictor = nearer_predictor(layer, &hunt.merges, PREVIOUS, first.best)
     cdef Vector predicted = predicted_second(layer.timeline, &hunt.merges, predictor, first.best)
-    search_reference(hunt, SECOND, predicted, hint, &second)
-    propose(hunt, motion_by(second.best.x, second.best.y, SECOND), second.samples, PITCH)
+    if layer.timeline.distances[<int>SECOND] > 0 and not hunt.effort.refines_pairs:  # take the motion to be steady
+        start_match(hunt, SECOND, predicted, &second)
+        try_fraction(&second, predicted)
+        try_fraction(&second, vector_to(layer.timeline, found, SECOND))
+    else:
+        search_reference(hunt, SECOND, predicted, hint, &second)
+        propose(hunt, motion_by(second.best.x, second.best.y, SECOND), second.samples, PITCH)
     propose_both(hunt, &first, &second)
     if hunt.effort.refines_pairs:
         complement(hunt, &second, &first)
