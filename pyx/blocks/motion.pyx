@@ -1,6 +1,7 @@
 """Predicting a block by a displaced copy: from earlier in the same picture, or from another picture."""
 
 from libc.stdint cimport int16_t
+from libc.string cimport memcpy
 
 from pyimgcomp._native.blocks.intra cimport cubic_taps
 from pyimgcomp._native.blocks.layers cimport (
@@ -54,10 +55,20 @@ cdef bint can_copy(const Layer* layer, Block block, Motion motion) noexcept nogi
     return x >= layer.left and y >= layer.top and done_at(layer, x + width_of(block) - 1, y + height_of(block) - 1)
 
 
+cdef inline void copy_extended(const int16_t* row, int width, int start, int count, int16_t* out) noexcept nogil:
+    cdef int first = min(max(-start, 0), count), stop = min(max(width - start, first), count), i
+    for i in range(first):
+        out[i] = row[0]
+    if stop > first:
+        memcpy(out + first, row + start + first, (stop - first) * sizeof(int16_t))
+    for i in range(stop, count):
+        out[i] = row[width - 1]
+
+
 cdef void fetch(const Layer* layer, const int16_t* plane, Block block, int dx, int dy, int16_t* out) noexcept nogil:
     """Outside the picture, the nearest sample stands in."""
     cdef int width = width_of(block), height = height_of(block), bits = 2 + layer.shrink, count = 8 >> layer.shrink
-    cdef int x = block.x + (dx >> bits), y = block.y + (dy >> bits), i, j
+    cdef int x = block.x + (dx >> bits), y = block.y + (dy >> bits), j
     cdef int16_t[WINDOW * WINDOW] window
     cdef int16_t[WINDOW * 64] across
     cdef const int16_t* source
@@ -71,8 +82,7 @@ cdef void fetch(const Layer* layer, const int16_t* plane, Block block, int dx, i
     else:
         for j in range(height + 7):
             source = plane + min(max(y + j - 3, 0), layer.height - 1) * pitch
-            for i in range(max(width, 8) + 7):
-                window[j * WINDOW + i] = source[min(max(x + i - 3, 0), layer.width - 1)]
+            copy_extended(source, layer.width, x - 3, max(width, 8) + 7, window + j * WINDOW)
         source = window + 3 * WINDOW + 3
         pitch = WINDOW
     cdef const int16_t* x_taps = cubic_taps(4 * dx) if layer.shrink else <const int16_t*>LUMA_TAPS[dx]
