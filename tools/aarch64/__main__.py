@@ -4,6 +4,7 @@ import argparse
 import os
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tools.aarch64 import building, instructions, system
@@ -29,10 +30,12 @@ def check(wheel: Path) -> None:
     bare = {name: value for name, value in os.environ.items() if not name.startswith(("PYIMGCOMP_", "PYTHON"))}
     install = ("install", "--quiet", "--no-compile", "--no-index", "--no-deps", "--force-reinstall", wheel)
     run(sys.executable, "-m", "pip", "--python", PYTHON, *install, cwd=outside, env=bare)
-    expected = outside / "x86-64.txt"
-    expected.write_text(run(sys.executable, "-m", "tests.native.portability", cwd=ROOT, quiet=True))
-    run(PYTHON, "-m", "tests.native.portability", expected, cwd=outside, env=bare)
-    run(PYTHON, "-m", "pytest", "-q", *_TESTS, cwd=outside, env=bare)
+    with ThreadPoolExecutor(1) as pool:
+        tests = pool.submit(run, PYTHON, "-m", "pytest", "-q", *_TESTS, cwd=outside, env=bare, quiet=True)
+        expected = outside / "x86-64.txt"
+        expected.write_text(run(sys.executable, "-m", "tests.native.portability", cwd=ROOT, quiet=True))
+        run(PYTHON, "-m", "tests.native.portability", expected, cwd=outside, env=bare)
+        print(tests.result(), end="")
 
 
 def main() -> None:
