@@ -37,6 +37,9 @@ SUITES = (
     "jbig",
     "comp40",
     "vq",
+    "denoise",
+    "denoise.speed",
+    "denoise.scale",
     "restoration",
     "restoration.speed",
 )

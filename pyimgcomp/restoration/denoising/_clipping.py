@@ -15,6 +15,7 @@ from pyimgcomp.restoration.denoising._planes import Reals, Scale, look_up
 
 _STEPS = 32  # table entries a deviation
 _REACH = 4  # deviations from an end, beyond which it has no effect
+_LEAST_SURVIVING = 0.1  # of the variance, where a patch is clipped throughout
 _LEAST_PILE = 4  # samples at an end
 
 
@@ -59,4 +60,4 @@ def surviving_variance(means: Floats, sigmas: Floats, ends: tuple[bool, bool]) -
     for clipped, distances in zip(ends, (means, 1 - means), strict=True):
         if clipped:
             share *= look_up(_tables()[1], distances / sigmas * _STEPS)
-    return share
+    return share.clip(_LEAST_SURVIVING)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyimgcomp.core.arrays import Pixels
 from pyimgcomp.core.errors import OptionError
-from pyimgcomp.core.options import Option
+from pyimgcomp.core.options import SIGMA
 from pyimgcomp.core.threads import run_all, thread_count
 from pyimgcomp.restoration._samples import as_samples, convert, require_finite
 from pyimgcomp.restoration.denoising._clipping import clipped_ends
@@ -17,8 +17,6 @@ from pyimgcomp.restoration.denoising._filtering import find_noise
 from pyimgcomp.restoration.denoising._measuring import measure_noise
 from pyimgcomp.restoration.denoising._planes import PATCH, Scale, is_grey, without_alpha
 from pyimgcomp.restoration.denoising._profile import NoiseProfile
-
-SIGMA = Option("sigma", float, None, "The noise's standard deviation, in the image's units; by default measured.", 0)
 
 _TILE = 352  # the longest side
 _MARGIN = 16  # filtered along with a tile, and thrown away

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyimgcomp.core.arrays import Pixels, with_channel_axis
-from pyimgcomp.restoration._samples import Floats
+from pyimgcomp.restoration._samples import Floats, colours_of
 
 Reals: TypeAlias = NDArray[np.floating[Any]]
 
@@ -22,8 +22,7 @@ _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [
 
 def without_alpha(samples: Pixels) -> Pixels:
     """An (H, W, C) view of all but the last of two or four channels."""
-    pixels = with_channel_axis(samples)
-    return pixels[..., :-1] if pixels.shape[2] in (2, 4) else pixels
+    return colours_of(with_channel_axis(samples))
 
 
 def is_grey(colours: Pixels) -> bool:

@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Layer:
+    def __init__(self, weights: NDArray[np.float32], biases: NDArray[np.float32]) -> None: ...
+    def __call__(self, values: NDArray[np.float32], rectify: bool) -> NDArray[np.float32]: ...

@@ -1,0 +1,1 @@
+"""Training the denoiser's two networks."""
