@@ -2,6 +2,7 @@
 
 import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tools.aarch64.system import FOLDER, PYTHON, run
@@ -14,7 +15,8 @@ def table(neon: Path, portable: Path) -> str:
     plugin = FOLDER / "counter.so"
     major = int(re.findall(r"\d+", run("qemu-aarch64", "--version", quiet=True).partition("version")[2])[0])
     run("cc", "-O2", "-shared", "-fPIC", f"-DPLUGIN_VERSION={1 if major < 9 else 2}", _HERE / "counter.c", "-o", plugin)
-    ours, plain = _count(neon, plugin), _count(portable, plugin)
+    with ThreadPoolExecutor(2) as pool:
+        ours, plain = pool.map(_count, (neon, portable), (plugin, plugin))
     rows = [f"| {name} | {ours[name]:,.0f} | {plain[name]:,.0f} | {plain[name] / ours[name]:.2f} |" for name in ours]
     return "\n".join(["| Instructions a pixel | NEON | Portable | Ratio |", "|---|--:|--:|--:|", *rows])
 

@@ -34,9 +34,10 @@ def jobs(image: Bytes) -> Iterator[Job]:
         encode = partial(pyimgcomp.encode, image[..., 1] > 110 if codec == "jbig" else image, codec, threads=1)
         yield f"`{codec}` encoding", pixels, encode
         yield f"`{codec}` decoding", pixels, partial(pyimgcomp.decode, encode(), threads=1)
-    frames = [image[:144, 2 * number :][:, :176] for number in range(8)]
-    yield "Video encoding", 8 * 144 * 176, partial(record, frames)
-    yield "Video decoding", 8 * 144 * 176, partial(play, record(frames))
+    frames = [image[:, 2 * number : 2 * number - 16] for number in range(8)]
+    frame_pixels = sum(frame.shape[0] * frame.shape[1] for frame in frames)
+    yield "Video encoding", frame_pixels, partial(record, frames)
+    yield "Video decoding", frame_pixels, partial(play, record(frames))
     lost = np.random.default_rng(0).random(image.shape[:2]) < 0.5
     yield "Adaptive inpainting", pixels, partial(pyimgcomp.inpaint, image, lost, "adaptive", threads=1)
     noisy = (image + np.random.default_rng(0).normal(0, 15, image.shape)).clip(0, 255).astype(np.uint8)
@@ -44,8 +45,8 @@ def jobs(image: Bytes) -> Iterator[Job]:
 
 
 def main() -> None:
-    image = np.ascontiguousarray(photograph()[:256, :384])
-    for _, _, job in jobs(np.ascontiguousarray(image[:64, :64])):  # so that imports and tables are not counted
+    image = np.ascontiguousarray(photograph()[64:192, 96:288])
+    for _, _, job in jobs(np.ascontiguousarray(image[:32, :48])):  # so that imports and tables are not counted
         job()
     for name, pixels, job in jobs(image):
         os.getppid()
