@@ -1,6 +1,7 @@
 """The parsers of metadata, in other people's files and in the entries of ours, and the writers that it reaches."""
 
 import struct
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -80,6 +81,7 @@ def written(extension: str, metadata: Metadata) -> bytes:
 
 def _use_entries(data: bytes) -> object:
     """All that is done with the entries of a .pyic file. The first byte picks the format that they are written to."""
+    warnings.simplefilter("ignore", UserWarning)  # Pillow's remarks on damaged EXIF
     metadata = next(iter(entries.split_pages(data[1:], 1)), {})
     shown = [text.readable(name, value) for name, value in metadata.items()]
     pillow_info.from_keywords(pillow_info.as_keywords(metadata, (6, 5)), with_text=True)

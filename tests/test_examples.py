@@ -36,6 +36,8 @@ def inputs(tmp_path_factory):
     noisy = np.where(mask[..., None], 255 * rng.integers(0, 2, (*mask.shape, 1), np.uint8), photo)
     for name, image in {"photo": photo, "noisy": noisy, "mask": mask}.items():
         pyimgcomp.imwrite(folder / f"{name}.png", image)
+    np.save(folder / "volume.npy", np.moveaxis(photo, 2, 0).astype(np.int16))
+    pyimgcomp.imwrite(folder / "fax.jbg", mask)
     (folder / "photos").mkdir()
     for name in ("a.jpg", "b.png"):
         pyimgcomp.imwrite(folder / "photos" / name, photo)

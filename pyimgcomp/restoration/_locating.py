@@ -35,7 +35,8 @@ def locate_constants(plane: Pixels, rates: dict[float, float]) -> Bits:
         classes += (plane == plane.dtype.type(value)) * np.uint8(index)
     damage = np.array([0, *rates.values(), 0][:3])
     probabilities = _MIXES * (1 - damage.sum()) + damage
-    code_lengths = np.array([[-log(probability + 1e-4) for probability in mix] for mix in probabilities])
+    distinct, places = np.unique(probabilities, return_inverse=True)  # as `log` is slow
+    code_lengths = np.array([-log(probability + 1e-4) for probability in distinct])[places]
     mixes = np.zeros(plane.shape, np.uint8)
     for features, count in _surroundings(classes):
         groups = (mixes * np.uint16(count) + features).ravel()

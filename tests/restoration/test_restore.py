@@ -79,9 +79,7 @@ def test_damage_is_named_measured_and_undone(name, kind, density):
 
 @pytest.mark.parametrize("sigma", [10, 30])
 @pytest.mark.parametrize("image", [*PICTURES.values(), page()], ids=[*PICTURES, "page"])
-def test_gaussian_noise(image, sigma, request):
-    if request.node.callspec.id == "page-30":
-        request.applymarker(pytest.mark.xfail(reason="strokes in clipped noise are measured as noise", strict=False))
+def test_gaussian_noise(image, sigma):
     noisy = gaussian(image, sigma)
     result, found, mask = repair(noisy)
     assert (found.kind, found.sigma) == ("gaussian", pytest.approx(sigma, rel=0.15))
