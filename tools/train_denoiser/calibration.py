@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from numpy.random import Generator
+from scipy.linalg import block_diag
 
 from pyimgcomp.restoration.denoising import _calibration, _survey
 from pyimgcomp.restoration.denoising._calibration import BANDS, MEASURES, PLANE_KINDS
@@ -14,7 +15,7 @@ from tools.train_denoiser.damage import Layers, Picture, example
 _SHARES = {"none": 18, "white": 23, "compressed": 6, "poisson": 7, "grain": 6, "camera": 40}
 _SIDES = (32, 64, 96, 128, 128, 160, 160, 192, 256, 320)
 _LEVEL_BANDS = 4
-_HIDDEN = 64
+_HIDDEN, _MEMBERS = 64, 4
 _UNSEEN = 1.0  # a deviation, in 8-bit levels, under which errors hardly count
 # What an underestimate and an overestimate cost, of no noise, white noise and any other. White noise is best removed at
 # just its strength. The other kinds bear an overestimate well, and are more easily missed.
@@ -61,6 +62,17 @@ def _measure(clean: Picture, noisy: Picture) -> list[Picture] | None:
 
 
 def train(examples: list[Picture], steps: int) -> Layers:
+    """Several networks side by side as one, with their outputs averaged. Each alone errs in its own way."""
+    members = [_train_one(examples, steps) for _ in range(_MEMBERS)]
+    first, second, last = (list(zip(*layers, strict=True)) for layers in zip(*members, strict=True))
+    return [
+        (np.vstack(first[0]), np.concatenate(first[1])),
+        (block_diag(*second[0]), np.concatenate(second[1])),
+        (np.hstack(last[0]) / _MEMBERS, np.mean(last[1], axis=0)),
+    ]
+
+
+def _train_one(examples: list[Picture], steps: int) -> Layers:
     features, measures, flat, curved, truth = map(torch.from_numpy, examples)
     centre, spread = features.mean(0), features.std(0) + 0.05
     sizes = [features.shape[1], _HIDDEN, _HIDDEN, 1 + PLANE_KINDS * MEASURES * BANDS]

@@ -11,15 +11,16 @@ from pyimgcomp.restoration.denoising._clipping import clipped_ends
 from pyimgcomp.restoration.denoising._planes import PATCH, Scale, is_grey, without_alpha
 from pyimgcomp.restoration.denoising._profile import NoiseProfile
 from pyimgcomp.restoration.denoising._strokes import has_strokes, sigma_between_strokes
-from pyimgcomp.restoration.denoising._survey import FLAT_SHARE, lowest, survey
+from pyimgcomp.restoration.denoising._survey import FLAT_SHARE, Survey, lowest, survey
 
 _LEAST_SPECTRUM = 1e-4
+_MOST_REPEATS = 32  # of the average patch
 
 
 def measure_noise(image: object) -> NoiseProfile:
     """The noise of an (H, W) or (H, W, C) image of uint8, uint16 or float.
 
-    None is found in an image under 8×8, nor in a drawing of flat colours.
+    None is found in an image under 8×8, nor in a drawing of flat colours, a dither or a repeating pattern.
 
     >>> round(measure_noise(np.random.default_rng(0).normal(100, 5, (200, 200))).sigma)
     5
@@ -35,8 +36,10 @@ def measure_noise(image: object) -> NoiseProfile:
 def _measure(colours: Pixels) -> NoiseProfile:
     scale = Scale.of(colours)
     found = survey(colours, scale)
-    if found is None:
+    if found is None or _is_pattern(found):
         return NoiseProfile.white(0, colours.shape[2])
+    if (inner := _without_border(colours)).shape != colours.shape:
+        return _measure(inner)
     if has_strokes(found.patches[:, np.flatnonzero(found.usable)[lowest(found.roughness, FLAT_SHARE)]]):
         varying = (found.patches != found.patches[..., :1, :1]).any(axis=(0, 2, 3))
         sigma = sigma_between_strokes(found.patches[:, varying], clipped_ends(colours, scale))
@@ -54,6 +57,19 @@ def _measure(colours: Pixels) -> NoiseProfile:
         sigmas=np.sqrt(variances * power) * scale.half_span * 2,
         spectra=(spectra / power).clip(_LEAST_SPECTRUM),
     )
+
+
+def _is_pattern(found: Survey) -> bool:
+    """Noise never repeats itself, as a chequerboard does, and has more values than a dither's two."""
+    is_bilevel = ((found.patches == found.patches.min()) | (found.patches == found.patches.max())).all()
+    return bool(is_bilevel) or len(np.unique(found.roughness)) * _MOST_REPEATS < len(found.roughness)
+
+
+def _without_border(colours: Pixels) -> Pixels:
+    """Less the outer rows and columns of one colour. The calibration was not trained on framed pictures."""
+    rows = np.flatnonzero((colours != colours[:, :1]).any(axis=(1, 2)))
+    columns = np.flatnonzero((colours != colours[:1]).any(axis=0).any(axis=1))
+    return colours[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] if len(rows) and len(columns) else colours
 
 
 def _repeated(grey: NoiseProfile, channels: int) -> NoiseProfile:

@@ -57,7 +57,9 @@ def test_dense_print_is_not_taken_for_noise(size, paper, ink, sigma):
     assert measure_noise(white(np.asarray(page), sigma)).sigma == pytest.approx(sigma, rel=0.15)
 
 
-def test_drawings_and_scraps_have_none():
+def test_drawings_patterns_and_scraps_have_none():
     drawing = np.kron(np.random.default_rng(0).integers(0, 256, (6, 6), np.uint8), np.ones((20, 20), np.uint8))
-    for image in (drawing, np.zeros((30, 30)), white(photograph(), 20)[:7]):
+    dither = np.asarray(Image.fromarray(photograph()).convert("1").convert("L"))
+    down, across = np.indices((64, 64), float)
+    for image in (drawing, dither, across % 4, (down + across) % 3, np.zeros((30, 30)), white(photograph(), 20)[:7]):
         assert measure_noise(image).sigma == 0
