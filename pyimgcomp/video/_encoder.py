@@ -4,7 +4,7 @@ import math
 from collections import deque
 from fractions import Fraction
 from itertools import islice, takewhile
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pyimgcomp.codecs._blocks.settings import MAX_STEP, step_for
 from pyimgcomp.core.elementary import power
@@ -49,6 +49,7 @@ class _Held(NamedTuple):
     time: float
     starts_scene: bool
     overhead: int
+    label: Any
 
 
 class Encoder(Generic[Label]):
@@ -60,7 +61,6 @@ class Encoder(Generic[Label]):
         self._budget = Budget(settings.bitrate, MAX_STEP / self._usual_step)
         self._segment: SegmentEncoder | None = None
         self._held: deque[_Held] = deque()
-        self._labels: deque[Label] = deque()
         self._history: deque[Planes] = deque(maxlen=_HISTORY)
         self._last: Planes | None = None
         self._usual_change = math.inf
@@ -80,8 +80,7 @@ class Encoder(Generic[Label]):
         change = _background.change(self._last, planes) if self._last and alike else math.inf
         cut = new_segment or not alike or _background.is_cut(change, self._usual_change)
         self._last, self._usual_change = planes, change
-        self._held.append(_Held(planes, time, cut, overhead))
-        self._labels.append(label)
+        self._held.append(_Held(planes, time, cut, overhead, label))
 
     def break_segment(self) -> None:
         """The next frame coded opens a segment, as it must if the last payload never reached the file."""
@@ -112,7 +111,7 @@ class Encoder(Generic[Label]):
         if self._coded % _HISTORY_GAP == 0:
             self._history.append(frame.planes)
         self._segment, self._coded, self._in_segment = segment, self._coded + 1, self._in_segment + 1
-        return self._labels.popleft(), Coded(payload, parameters)
+        return frame.label, Coded(payload, parameters)
 
     @property
     def _step(self) -> float:
