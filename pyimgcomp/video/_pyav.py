@@ -83,7 +83,7 @@ class Input:
         if self._container is None:  # raised here, so that PyAV's error is not its context
             raise FormatError(f"PyAV cannot read it: {reason}")
         streams = self._container.streams
-        videos = [found for found in streams.video if not int(getattr(found, "disposition", 0)) & _ATTACHED_PICTURE]
+        videos = [found for found in streams.video if not _is_cover(found)]
         if not videos or videos[0].codec_context is None:
             self.close()
             raise FormatError("PyAV has no decoder for its video" if videos else "it holds no video frames")
@@ -219,6 +219,11 @@ class Input:
         except BlockingIOError:
             return "bottom"
         return "top"
+
+
+def _is_cover(stream: Any) -> bool:
+    disposition = getattr(stream, "disposition", 0)
+    return bool(getattr(disposition, "value", disposition) & _ATTACHED_PICTURE)  # an int only from PyAV 17.1
 
 
 def _is_rgb(pixel_format: Any) -> bool:

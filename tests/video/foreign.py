@@ -49,8 +49,9 @@ def watch(path):
     with av.open(path) as file:
         stream = file.streams.video[0]
         frames = list(file.decode(stream))
-        exactly = av.video.reformatter.Interpolation
-        exactly = exactly.BICUBIC | exactly.ACCURATE_RND | exactly.FULL_CHR_H_INT
+        scaling = av.video.reformatter.Interpolation
+        # Python 3.10's last PyAV lacks the flags.
+        exactly = scaling.BICUBIC + sum(getattr(scaling, flag, 0) for flag in ("ACCURATE_RND", "FULL_CHR_H_INT"))
         pixels = [frame.to_ndarray(format="rgb24", interpolation=exactly) for frame in frames]
         return SimpleNamespace(
             frames=[np.rot90(samples, frame.rotation // 90) for samples, frame in zip(pixels, frames, strict=True)],
