@@ -19,7 +19,7 @@ _LEAST_LEAD, _LEAST_EXCESS, _PLAIN_EXCESS = 16, 32, 64  # levels beyond every ne
 # An excess over the neighbours' deviation. Noise hides a picture's own specks, so less is asked there.
 _PLAIN_CONTRAST, _PLAIN_CONTRAST_IN_NOISE, _LEAST_CONTRAST, _LEAST_STUCK_CONTRAST = 16, 8, 8, 3
 _LEAST_SHARPNESS, _PLAIN_SHARPNESS, _SMEARED_EXCESS = 3, 5, 48  # after a JPEG save
-_LEAST_SMEARED_SHARE = 0.4
+_LEAST_SMEARED_SHARE, _TERRACED = 0.4, 0.6
 _BEYOND_NOISE = 5  # deviations; where noise is clipped, the neighbours understate it
 _LEAST_PLAIN, _MOST_FAINTER = 3, 2
 _DRAWN = 0.3  # the deviation below which the surroundings are a drawing's, where dots are meant
@@ -88,6 +88,8 @@ def find_hot_pixels(
     fainter = np.count_nonzero((found.contrast > _LEAST_CONTRAST) & ~plain & ~found.is_drawn)
     if found.is_stuck[plain].mean() < _USUAL and fainter > _MOST_FAINTER * np.count_nonzero(plain):
         return None
+    if not found.is_hot[plain].any() and _is_terraced(pixels):  # a depth map, whose black means unknown
+        return None
     if is_smeared[plain].mean() > 0.5:  # JPEG has spread each over all the channels
         struck = np.unique(found.places[plain | found.rings(1.25, _LEAST_CONTRAST), :2], axis=0)
         channels = np.tile(np.arange(pixels.shape[2]), len(struck))
@@ -99,6 +101,12 @@ def find_hot_pixels(
     tainted = places[owners] + np.pad(_OFFSETS[_IS_INNER], ((0, 0), (0, 1)))[neighbours]
     inside = ((tainted >= 0) & (tainted < pixels.shape)).all(axis=1)
     return HotPixels(len(np.unique(places[:, :2], axis=0)), np.unique(np.vstack([places, tainted[inside]]), axis=0))
+
+
+def _is_terraced(pixels: Pixels) -> bool:
+    """Whether a grey picture's samples mostly equal the next, as a sensor's do not."""
+    rows = pixels[:: 1 + len(pixels) // 64]
+    return pixels.shape[2] == 1 and bool(np.mean(rows[:, 1:] == rows[:, :-1]) > _TERRACED)
 
 
 def _smeared(found: _Suspects) -> Bits:

@@ -33,6 +33,7 @@ def clean_pictures():
     yield "halftone", np.array(Image.fromarray(PICTURES["grey"]).convert("1").convert("L"))
     yield "web palette", np.array(Image.fromarray(PICTURES["colour"]).convert("P").convert("RGB"))
     yield "overexposed", (PICTURES["colour"] * 3.0 - 200).clip(0, 255).astype(np.uint8)
+    yield "depth map with holes", ((100 + x // 5 + y // 7) * ~scattered(x.shape, 0.0005)).astype(np.uint8)
     yield "flat", np.full((50, 50), 255, np.uint8)
 
 
@@ -47,7 +48,7 @@ def test_a_clean_picture_is_copied(image):
 
 @pytest.mark.parametrize(
     "path",
-    [path for folder in ("kodak", "photos", "graphics", "screens") for path in data_files(f"{folder}/*")],
+    [path for folder in ("kodak", "photos", "graphics", "screens", "depth") for path in data_files(f"{folder}/*")],
     ids=str,
 )
 def test_the_reference_sets_are_clean(path):
