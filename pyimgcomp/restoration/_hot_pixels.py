@@ -82,10 +82,12 @@ def find_hot_pixels(
     if np.count_nonzero(plain & found.is_drawn) > np.count_nonzero(plain) / 2:
         return None
     plain &= ~found.is_drawn
-    if min(len(np.unique(found.places[plain, axis])) for axis in (0, 1)) < _LEAST_PLAIN:
+    if not _are_scattered(found.places[plain, :2], pixels.shape[:2]):
         return None
     # A picture's own specks, such as spray or pores, come in every strength, and most of them are faint.
-    fainter = np.count_nonzero((found.contrast > _LEAST_CONTRAST) & ~plain & ~found.is_drawn)
+    fainter = np.count_nonzero(
+        (found.contrast > least / 2) & (found.excess > _BEYOND_NOISE * noise) & ~plain & ~found.is_drawn
+    )
     if found.is_stuck[plain].mean() < _USUAL and fainter > _MOST_FAINTER * np.count_nonzero(plain):
         return None
     if not found.is_hot[plain].any() and _is_terraced(pixels):  # a depth map, whose black means unknown
@@ -101,6 +103,15 @@ def find_hot_pixels(
     tainted = places[owners] + np.pad(_OFFSETS[_IS_INNER], ((0, 0), (0, 1)))[neighbours]
     inside = ((tainted >= 0) & (tainted < pixels.shape)).all(axis=1)
     return HotPixels(len(np.unique(places[:, :2], axis=0)), np.unique(np.vstack([places, tainted[inside]]), axis=0))
+
+
+def _are_scattered(places: Pixels, sides: tuple[int, ...]) -> bool:
+    """Whether they lie in as many rows and columns as chance would give. The dots of text and patterns line up."""
+    count = len(np.unique(places, axis=0))
+    return all(
+        len(np.unique(along)) >= max(_LEAST_PLAIN, _USUAL * count * side / (count + side))
+        for along, side in zip(places.T, sides, strict=True)
+    )
 
 
 def _is_terraced(pixels: Pixels) -> bool:

@@ -76,6 +76,12 @@ def test_a_clean_jpeg_has_no_damage(quality):
         assert diagnose(through_jpeg(image, quality)).kind == "none"
 
 
+def test_a_drawings_dots_are_not_hot_pixels_in_noise():
+    dotted = np.full((160, 200), 190, np.uint8)
+    dotted[20::40, 10::9] = 0
+    assert diagnose(gaussian(dotted, 10)).kinds == ("gaussian",)
+
+
 def test_only_hot_pixels_change():
     clean, damaged, *_ = CASES["hot_pixels"]
     result, found, mask = repair(damaged)
