@@ -23,7 +23,7 @@ def check(wheel: Path) -> None:
     """From a folder that has the tests but not the package, so that only the wheel can be imported."""
     outside = FOLDER / "outside"
     shutil.rmtree(outside, ignore_errors=True)
-    for name in ("tests", "third_party"):
+    for name in ("docs", "tests", "third_party"):
         shutil.copytree(ROOT / name, outside / name)
     shutil.copy(ROOT / "pyproject.toml", outside)
     # The larger reference sets would take hours.
