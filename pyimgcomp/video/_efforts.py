@@ -73,7 +73,7 @@ _FEW_ANGLES, _QUARTERS = Effort(3, 0, 32, 1, 0, 1.02), Effort(3, 0, 16, 1, 0, 1.
 _DULL = Sensitivity(30, 0.25, 30)
 
 VIDEO_EFFORTS = {
-    1: VideoEffort(EFFORTS[1], 0, 12, _FEW_ANGLES, _QUICK, _DULL),
+    1: VideoEffort(EFFORTS[1], 0, 12, _FEW_ANGLES, _QUICK._replace(refinements=0), _DULL),
     2: VideoEffort(EFFORTS[2], 0, 16, _FEW_ANGLES, _QUICK._replace(stills=4, merges=2), _DULL),
     3: VideoEffort(EFFORTS[2], 1, 20, _FEW_ANGLES, _USUAL),
     4: VideoEffort(EFFORTS[2], 1, 24, _QUARTERS, _USUAL._replace(intra_margin=1.2)),

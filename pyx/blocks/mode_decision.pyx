@@ -11,7 +11,7 @@ from pyimgcomp._native.blocks.intra cimport Border, best_slope
 from pyimgcomp._native.blocks.layers cimport (
     AREA, BLOCK_COPY, CHROMA_FROM_LUMA, DC, DCT, DST, FROM_LUMA, GIVEN_SLOPES, IDENTITY, INTRA, MAX_COLOURS, MODES,
     MOTION, PALETTE, PALETTES, PITCH, PLANAR, REFERENCES, SHARP, Block, Layer, Motion, block_squared_error, copy_block,
-    height_of, log2_area, scale_of, width_of,
+    height_of, log2_area, width_of,
 )
 from pyimgcomp._native.blocks.models cimport MOST_PROBABLE_MODES, MOTION_CANDIDATES, BitCounter
 from pyimgcomp._native.blocks.motion cimport can_copy, list_candidates
@@ -249,6 +249,11 @@ cdef void judge_palettes(Decision* decision, CodingUnit cu) noexcept nogil:
         before, colours, tries = cost, cu.colours - 1 - (cu.colours > 4) - (cu.colours > 6), tries - 1
 
 
+cdef inline bint has_transforms(Block block) noexcept nogil:
+    """A side of 64 has the DCT alone."""
+    return max(block.log2_width, block.log2_height) <= 5
+
+
 cdef void judge_transforms(Decision* decision, const Candidate* candidate, int tries) noexcept nogil:
     cdef const Layer* layer = decision.layer
     cdef CodingUnit cu = candidate.cu
@@ -274,7 +279,6 @@ cdef void judge_transforms(Decision* decision, const Candidate* candidate, int t
 
 cdef void judge_candidates(Decision* decision) noexcept nogil:
     cdef const Effort* effort = &decision.search.effort
-    cdef bint has_transforms = max(decision.leaf.block.log2_width, decision.leaf.block.log2_height) <= 5
     cdef int least_levels = 1 if effort.transforms > 1 or decision.layer.tools & SHARP else 4, i
     cdef Candidate* candidate
     for i in range(decision.count):
@@ -283,7 +287,7 @@ cdef void judge_candidates(Decision* decision) noexcept nogil:
             break
         predict(decision.layer, &candidate.cu, decision.borders, decision.prediction)
         judge(decision, candidate.cu, candidate.side_bits)
-        if decision.levels >= least_levels and has_transforms and i < effort.transforms:
+        if decision.levels >= least_levels and has_transforms(decision.leaf.block) and i < effort.transforms:
             judge_transforms(decision, candidate, effort.transforms - i)
 
 
@@ -316,7 +320,7 @@ cdef void decide_between_pictures(Decision* decision, CodingUnit cu, const Codin
     if not decision.best.coded:
         return
     moved.cu, moved.side_bits = decision.best, decision.side_bits
-    if not layer.luma and search.effort.transforms and scale_of(cu.block) < 4 and decision.levels >= 2:
+    if not layer.luma and search.effort.transforms and has_transforms(cu.block) and decision.levels >= 2:
         predict(layer, &moved.cu, NULL, decision.prediction)
         moved.estimate = moved.side_bits + estimate(decision, DCT)
         judge_transforms(decision, &moved, search.effort.transforms)
