@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from fuzz import sanitized
@@ -61,6 +62,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="make fuzz ARGS=", description=__doc__)
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=", ".join(NAMES))
     parser.add_argument("--seconds", type=int, default=300, help="for each target; 0 only builds (default: 300)")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="targets at a time, on a core each")
     parser.add_argument("--replay", type=Path, metavar="FILE", help="run this one input instead")
     arguments = parser.parse_args()
     if unknown := set(arguments.targets) - set(NAMES):
@@ -74,7 +76,8 @@ def main() -> int:
         return int(any(run.returncode for run in runs))
     if arguments.seconds <= 0:
         return 0
-    passed = [fuzz(folder, name, modules[name], seeds[name], arguments.seconds) for name in seeds]
+    with ThreadPoolExecutor(max(arguments.jobs, 1)) as pool:
+        passed = list(pool.map(lambda name: fuzz(folder, name, modules[name], seeds[name], arguments.seconds), seeds))
     return int(not all(passed))
 
 
