@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from itertools import pairwise
 from typing import IO, TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
@@ -49,7 +50,9 @@ class Program(click.Command):
     def _fail(self, message: str, status: int) -> NoReturn:
         from pyimgcomp.core.urls import hide_secrets
 
-        click.echo(f"{self.name}: {hide_secrets(message, sys.argv)}", err=True)
+        # Dask's addresses hold no password, and a wrong one is best seen whole.
+        arguments = [argument for before, argument in pairwise(sys.argv) if before != "--scheduler"]
+        click.echo(f"{self.name}: {hide_secrets(message, arguments)}", err=True)
         try:
             sys.stdout.flush()
         except OSError:  # or Python reports it again as it exits

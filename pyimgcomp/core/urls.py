@@ -27,8 +27,13 @@ def without_secrets(url: str) -> str:
 
 
 def hide_secrets(message: str, arguments: Iterable[str]) -> str:
-    """The message, with any of these arguments that is a URL cut down, even if it was taken for a path."""
+    """The message, with any of these arguments that is a URL cut down, even if it was taken for a path.
+
+    >>> hide_secrets("rtsp:/me:secret@camera: no such file; rtsp://: no host", ["rtsp://me:secret@camera", "rtsp://"])
+    'rtsp://camera: no such file; rtsp://: no host'
+    """
     for url in sorted(filter(is_url, arguments), key=len, reverse=True):
-        for spelling in (url, repr(url)[1:-1], str(PurePath(url))):
-            message = message.replace(spelling, without_secrets(url))
+        if (shown := without_secrets(url)) != url:
+            for spelling in (url, repr(url)[1:-1], str(PurePath(url))):
+                message = message.replace(spelling, shown)
     return message
