@@ -146,7 +146,7 @@ cdef void search_rings(Match* match, int reach) noexcept nogil:
     cdef int found = 0, ring, i
     for ring in range(1, reach + 1):
         for i in range(8):
-            if try_whole(match, centre.x // 4 + (ACROSS[i] << ring), centre.y // 4 + (DOWN[i] << ring)):
+            if try_whole(match, centre.x // 4 + ACROSS[i] * (1 << ring), centre.y // 4 + DOWN[i] * (1 << ring)):
                 found = ring
     for ring in range(found - 1, -1, -1):
         walk(match, 1 << ring)
