@@ -21,6 +21,8 @@ from pyimgcomp.files.tiff import reading as tiff_reading
 from tests.codecs.test_every_codec import typical
 from tests.files.making import png_with, saved, segment
 from tests.support import ROOT, picture, run_python
+from tests.video import container_model
+from tests.video.clips import record
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
 
@@ -31,7 +33,7 @@ PAST_PIXELS, PAST_METADATA = "LimitError: .*past the limit of 180,000,000", "Lim
 CAPPED = """
 import json, pathlib, resource, signal, sys, warnings
 resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
-import PIL.Image, pyimgcomp
+import PIL.Image, pyimgcomp.video
 PIL.Image.MAX_IMAGE_PIXELS = None
 warnings.simplefilter("ignore")
 signal.signal(signal.SIGPROF, signal.default_int_handler)
@@ -39,7 +41,10 @@ outcomes = {}
 for path in pathlib.Path(sys.argv[1]).iterdir():
     signal.setitimer(signal.ITIMER_PROF, 10)
     try:
-        outcomes[path.name] = f"read {pyimgcomp.imread(path, stack=True, threads=1).shape}"
+        if path.suffix == ".pyiv":
+            outcomes[path.name] = f"played {sum(1 for _ in pyimgcomp.video.Reader(path, threads=1))}"
+        else:
+            outcomes[path.name] = f"read {pyimgcomp.imread(path, stack=True, threads=1).shape}"
     except BaseException as error:
         outcomes[path.name] = f"{type(error).__name__}: {error}"
     signal.setitimer(signal.ITIMER_PROF, 0)
@@ -83,6 +88,17 @@ def tiff_pages_sharing(tag, kind, count, pages):
 
 def packed_jpeg(payload):
     return container.pack(container.unpack(pyimgcomp.pack_jpeg(saved(PHOTO, "JPEG")))._replace(payload=payload))
+
+
+def recording(width=16, height=16, tags=b"", tiles=(1, 1), first_frame=0):
+    """A grey frame of 16×16, under a header that may say otherwise."""
+    (payload,) = container_model.read(record([PHOTO[..., 0]]))[0].payloads
+    numbers = 0, width, height, 25, 1, first_frame, 0, 0
+    fields = b"".join(map(varint, numbers)) + b"".join(map(with_length, (tags, bytes([*tiles, 4, 4]), b"")))
+    header, packet = container_model.MAGIC + b"\2" + with_length(fields), varint(2 + 2 * len(payload)) + payload
+    return (
+        header + checksum(header) + packet + checksum(header + packet)[:2] + b"\1" + checksum(header + packet + b"\1")
+    )
 
 
 def too_many_pixels():
@@ -160,6 +176,16 @@ def cases():
 
     bilevel = pyimgcomp.encode(PHOTO[..., 0] > 99, "jbig")
     yield "jbig planes", bilevel[:2] + b"\x11" + bilevel[3:], "FormatError: .*the most is 16"
+    yield "jbig layers", bilevel[:1] + b"\x20" + bilevel[2:], "FormatError: .*not an image"  # JBIG has no magic
+
+    yield "sound.pyiv", recording(), "played 1"
+    yield "pixels.pyiv", recording(HUGE, HUGE), PAST_PIXELS
+    yield "thin.pyiv", recording(1, 10**8), "LimitError: .*too thin"
+    yield "long header.pyiv", recording(tags=bytes(16_384)), "FormatError: .*header"
+    yield "many tiles.pyiv", recording(4096, 4096, tiles=(64, 2)), "FormatError: .*tile rows"
+    yield "late frame.pyiv", recording(first_frame=1 << 40), "played 1"
+    yield "many magics.pyiv", recording() + (container_model.MAGIC + b"\2\xff\x7f") * 20_000, "played 1"
+
     np.lib.format.write_array_header_1_0(
         file := io.BytesIO(), {"descr": "<f8", "fortran_order": False, "shape": (HUGE,) * 3}
     )
