@@ -3,10 +3,8 @@
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from pyimgcomp._native.blocks.state import State
-from pyimgcomp.codecs._blocks.priors import starting_state
+from pyimgcomp.codecs._blocks.priors import fill_tables, starting_state
 
 PATH = Path(__file__).with_name("priors.npz")
 
@@ -15,10 +13,7 @@ PATH = Path(__file__).with_name("priors.npz")
 def starting_states() -> list[State]:
     """In the order of `Kind`. A background starts as a photograph does."""
     states = [State(), State()]
-    with np.load(PATH) as file:
-        trained = dict(file)
-    for kind, state in enumerate(states):
-        for chroma in (False, True):
-            for name, table in (state.tables(chroma) | state.inter_tables(chroma)).items():
-                np.frombuffer(table, np.int16)[:] = trained[name][kind, int(chroma)].reshape(-1)
+    for which, state in enumerate(states):
+        luma, chroma = (state.tables(layer) | state.inter_tables(layer) for layer in (False, True))
+        fill_tables(luma, chroma, PATH, which)
     return [starting_state(False), *states]

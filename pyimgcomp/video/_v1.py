@@ -28,8 +28,9 @@ class SegmentDecoder:
         self.recent: list[Canvas] = []  # the last frame first
         width, height = shape.width, shape.height
         grid = Grid.of_about(-(-width * height // _TILE_PIXELS), width, height, _TILE_UNIT)
-        self.background_tiles = [v1.Tile(bounds, priors) for bounds in grid.bounds(width, height, _TILE_UNIT)]
-        self.frame_tiles = [v1.Tile(bounds, priors) for bounds in grid.bounds(width, height, _TILE_UNIT)]
+        tiles = list(grid.bounds(width, height, _TILE_UNIT))
+        self.background_tiles = [v1.Tile(bounds, priors) for bounds in tiles]
+        self.frame_tiles = [v1.Tile(bounds, priors) for bounds in tiles]
 
     def planes(self) -> Planes:
         """The last frame, in arrays that the caller may keep."""

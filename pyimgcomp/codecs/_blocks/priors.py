@@ -18,13 +18,16 @@ class HasTables(Protocol):
 AnyState = TypeVar("AnyState", bound=HasTables)
 
 
-def fill(state: AnyState, path: Path, sharp: bool) -> AnyState:
-    """Give each of the state's tables the values of the array with its name."""
+def fill_tables(luma: dict[str, memoryview], chroma: dict[str, memoryview], path: Path, which: int) -> None:
+    """Give each table the values of the array with its name, from one of the file's sets."""
     with np.load(path) as trained:
-        luma, chroma = state.tables(False), state.tables(True)
         for name in luma:
-            for table, values in zip((luma[name], chroma[name]), trained[name][int(sharp)], strict=True):
+            for table, values in zip((luma[name], chroma[name]), trained[name][which], strict=True):
                 np.frombuffer(table, values.dtype.newbyteorder("="))[:] = values.reshape(-1)
+
+
+def fill(state: AnyState, path: Path, sharp: bool) -> AnyState:
+    fill_tables(state.tables(False), state.tables(True), path, int(sharp))
     return state
 
 
